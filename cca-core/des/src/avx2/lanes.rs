@@ -3,8 +3,9 @@
 use std::arch::x86_64::*;
 
 use super::Avx2;
+use crate::MacJob;
 use crate::sliced::byte_maps::ByteMaps;
-use crate::sliced::lanes::Lanes;
+use crate::sliced::lanes::{DEALT_BLOCKS, Lanes};
 
 impl Avx2 {
     /// `table[byte % 16]` for each byte.
@@ -15,6 +16,17 @@ impl Avx2 {
         unsafe {
             let table = _mm_loadu_si128(table[..16].as_ptr().cast());
             _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table), nibbles)
+        }
+    }
+
+    /// In each word, trades the bits of `mask` for those that are `DISTANCE` higher.
+    #[inline(always)]
+    fn trade<const DISTANCE: i32>(self, words: __m256i, mask: i64) -> __m256i {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let differ = self.xor(words, _mm256_srli_epi64::<DISTANCE>(words));
+            let differ = self.and(differ, _mm256_set1_epi64x(mask));
+            self.xor(words, self.xor(differ, _mm256_slli_epi64::<DISTANCE>(differ)))
         }
     }
 }
@@ -81,6 +93,31 @@ impl Lanes for Avx2 {
         // SAFETY: `self` proves AVX2.
         let high_nibbles = unsafe { _mm256_srli_epi64::<4>(vector) };
         self.xor(self.look_up_nibble(low, vector), self.look_up_nibble(high, high_nibbles))
+    }
+
+    #[inline(always)]
+    fn flip(self, words: __m256i) -> __m256i {
+        let words = self.trade::<36>(words, 0x0000_0000_0F0F_0F0F);
+        self.trade::<9>(self.trade::<18>(words, 0x0000_3333_0000_3333), 0x0055_0055_0055_0055)
+    }
+
+    #[inline(always)]
+    fn deal(self, jobs: &[MacJob<'_>], first: usize) -> [__m256i; DEALT_BLOCKS] {
+        let mut words = [[0; 4]; DEALT_BLOCKS];
+        for (job, lane) in jobs.iter().zip(0..4) {
+            let Some(whole) = job.text.as_chunks().0.get(first..) else { continue };
+            for (words, block) in words.iter_mut().zip(whole) {
+                words[lane] = u64::from_be_bytes(*block);
+            }
+            if let Some(words) = words.get_mut(whole.len()) {
+                words[lane] = job.padded_block();
+            }
+        }
+        let mut blocks = [self.splat(0); DEALT_BLOCKS];
+        for (block, words) in blocks.iter_mut().zip(&words) {
+            *block = self.load(words);
+        }
+        blocks
     }
 
     #[inline(always)]

@@ -3,16 +3,17 @@
 //! Everything is `#[inline(always)]` and free of closures, so that it takes on the CPU features
 //! of the function that calls it.
 
-use super::byte_maps::ByteMaps;
 use super::lanes::{LANES_MAX, Lanes};
-use super::tables::{FP, IP, ODD_BOX_OWN_BITS, PAIRS, PC_1, PC_2, SBOXES, SHARES};
+use super::tables::{
+    CARRIED_BIT, FP, IP, ODD_BOX_OWN_BITS, PAIRS, PC_2, ROWS, SBOXES, SHARES, key_registers,
+};
 use crate::fips::{BOXES, ROUNDS};
 use crate::{Direction, ede};
 
 /// A block or a key for each lane.
 pub(super) type Words = [u64; LANES_MAX];
 
-type Registers<L> = [<L as Lanes>::Vector; 8];
+pub(super) type Registers<L> = [<L as Lanes>::Vector; 8];
 type Half<L> = [<L as Lanes>::Vector; 4];
 
 /// A block in each lane, after IP.
@@ -20,15 +21,27 @@ pub(super) struct State<L: Lanes>([Half<L>; 2]);
 
 impl<L: Lanes> State<L> {
     #[inline(always)]
-    pub(super) fn new(lanes: L, blocks: &Words) -> Self {
-        let [a, b, c, d, e, f, g, h] = permute(lanes, &IP, slice(lanes, blocks));
-        Self([[a, b, c, d], [e, f, g, h]])
+    pub(super) fn new(lanes: L, blocks: Registers<L>) -> Self {
+        let rows = slice(lanes, blocks);
+        let mut halves = [[lanes.splat(0); 4]; 2];
+        for at in 0..8 {
+            let (half, byte) = (at / 4, at % 4);
+            let (previous, own) = (rows[ROWS[half][(byte + 3) % 4]], rows[ROWS[half][byte]]);
+            halves[half][byte] = lanes.map(&IP, byte, lanes.select(CARRIED_BIT, previous, own));
+        }
+        Self(halves)
     }
 
     #[inline(always)]
     pub(super) fn write(&self, lanes: L, blocks: &mut Words) {
-        let [[a, b, c, d], [e, f, g, h]] = self.0;
-        unslice(lanes, permute(lanes, &FP, [a, b, c, d, e, f, g, h]), blocks);
+        let mut rows = [lanes.splat(0); 8];
+        for at in 0..8 {
+            let (half, byte, next) = (at / 4, at % 4, (at + 1) % 4);
+            let own = lanes.map(&FP, byte, self.0[half][byte]);
+            let next = lanes.map(&FP, next, self.0[half][next]);
+            rows[ROWS[half][byte]] = lanes.select(CARRIED_BIT, next, own);
+        }
+        unslice(lanes, rows, blocks);
     }
 
     /// IP is linear, so a CBC chain need never leave this form.
@@ -58,31 +71,29 @@ fn feistel<L: Lanes>(
     key: &impl Subkeys<L>,
     round: usize,
 ) -> Half<L> {
-    let pairs = [
-        look_up_pair::<L, 0>(lanes, &right, key, round),
-        look_up_pair::<L, 1>(lanes, &right, key, round),
-        look_up_pair::<L, 2>(lanes, &right, key, round),
-        look_up_pair::<L, 3>(lanes, &right, key, round),
-    ];
-    for at in 0..16 {
-        let (pair, register) = (at / 4, at % 4);
-        if SHARES[pair][register] != 0 {
-            left[register] = lanes.add_masked(left[register], pairs[pair], SHARES[pair][register]);
-        }
-    }
+    add_pair::<L, 0>(lanes, &mut left, &right, key, round);
+    add_pair::<L, 1>(lanes, &mut left, &right, key, round);
+    add_pair::<L, 2>(lanes, &mut left, &right, key, round);
+    add_pair::<L, 3>(lanes, &mut left, &right, key, round);
     left
 }
 
+/// Looks two boxes up, and adds their outputs where P puts them.
 #[inline(always)]
-fn look_up_pair<L: Lanes, const PAIR: usize>(
+fn add_pair<L: Lanes, const PAIR: usize>(
     lanes: L,
+    left: &mut Half<L>,
     right: &Half<L>,
     key: &impl Subkeys<L>,
     round: usize,
-) -> L::Vector {
+) {
     let [first, second] = PAIRS[PAIR];
     let first = look_up_box(lanes, first, right, key.subkey(lanes, round, first));
-    lanes.xor(first, look_up_box(lanes, second, right, key.subkey(lanes, round, second)))
+    let both =
+        lanes.xor(first, look_up_box(lanes, second, right, key.subkey(lanes, round, second)));
+    for (register, share) in left.iter_mut().zip(&SHARES[PAIR]) {
+        *register = lanes.add_masked(*register, both, *share);
+    }
 }
 
 #[inline(always)]
@@ -108,7 +119,7 @@ pub(super) struct Key<L: Lanes>(Registers<L>);
 impl<L: Lanes> Key<L> {
     #[inline(always)]
     pub(super) fn new(lanes: L, keys: &Words) -> Self {
-        Self(permute(lanes, &PC_1, slice(lanes, keys)))
+        Self(slice(lanes, load(lanes, keys)))
     }
 
     #[inline(always)]
@@ -126,8 +137,12 @@ impl<L: Lanes> Key<L> {
 impl<L: Lanes> Subkeys<L> for Key<L> {
     #[inline(always)]
     fn subkey(&self, lanes: L, round: usize, sbox: usize) -> L::Vector {
-        // The first four boxes draw on C, the others on D.
-        sum(lanes, &PC_2, 4 * (round * BOXES + sbox), &self.0[sbox / 4 * 4..][..4])
+        let (maps, registers) = (4 * (round * BOXES + sbox), key_registers(sbox));
+        let mut sum = lanes.splat(0);
+        for at in 0..4 {
+            sum = lanes.xor(sum, lanes.map(&PC_2, maps + at, self.0[registers + at]));
+        }
+        sum
     }
 }
 
@@ -164,45 +179,29 @@ impl<L: Lanes> Subkeys<L> for Schedule<L> {
 }
 
 #[inline(always)]
-fn permute<L: Lanes>(lanes: L, maps: &ByteMaps<64>, inputs: Registers<L>) -> Registers<L> {
-    let mut outputs = inputs;
-    for (at, output) in outputs.iter_mut().enumerate() {
-        *output = sum(lanes, maps, 8 * at, &inputs);
-    }
-    outputs
-}
-
-/// The sum of the inputs, each under its map, counting from map `first`.
-#[inline(always)]
-fn sum<L: Lanes, const N: usize>(
-    lanes: L,
-    maps: &ByteMaps<N>,
-    first: usize,
-    inputs: &[L::Vector],
-) -> L::Vector {
-    let mut sum = lanes.splat(0);
-    for (at, &input) in inputs.iter().enumerate() {
-        sum = lanes.xor(sum, lanes.map(maps, first + at, input));
-    }
-    sum
-}
-
-/// Gives register `i` byte `i` of every word. The lanes are not in the words' order, which does
-/// no harm: keys and blocks are shuffled alike, and [`unslice`] undoes it.
-#[inline(always)]
-fn slice<L: Lanes>(lanes: L, words: &Words) -> Registers<L> {
+pub(super) fn load<L: Lanes>(lanes: L, words: &Words) -> Registers<L> {
     let mut registers = [lanes.splat(0); 8];
     for (at, register) in registers.iter_mut().enumerate() {
         *register = lanes.load(&words[at * L::COUNT / 8..]);
     }
-    riffle(lanes, riffle(lanes, riffle(lanes, riffle(lanes, registers))))
+    registers
+}
+
+/// Flips every word, and gives register `i` byte `i` of each. The lanes are not in the words'
+/// order, which does no harm: keys and blocks are shuffled alike, and [`unslice`] undoes it.
+#[inline(always)]
+fn slice<L: Lanes>(lanes: L, mut words: Registers<L>) -> Registers<L> {
+    for register in &mut words {
+        *register = lanes.flip(*register);
+    }
+    riffle(lanes, riffle(lanes, riffle(lanes, riffle(lanes, words))))
 }
 
 #[inline(always)]
 fn unslice<L: Lanes>(lanes: L, registers: Registers<L>, words: &mut Words) {
     let registers = riffle(lanes, riffle(lanes, riffle(lanes, registers)));
     for (at, register) in registers.into_iter().enumerate() {
-        lanes.store(register, &mut words[at * L::COUNT / 8..]);
+        lanes.store(lanes.flip(register), &mut words[at * L::COUNT / 8..]);
     }
 }
 

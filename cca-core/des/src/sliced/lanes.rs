@@ -1,9 +1,12 @@
 //! What the byte-sliced kernel needs of a CPU.
 
 use super::byte_maps::ByteMaps;
+use crate::MacJob;
 
 /// The most lanes that a vector has.
 pub(crate) const LANES_MAX: usize = 64;
+/// How many blocks of each text are fetched at a time: a cache line's worth.
+pub(crate) const DEALT_BLOCKS: usize = 8;
 
 /// Operations on vectors of bytes. A value of the type is proof that the CPU has them.
 ///
@@ -40,6 +43,12 @@ pub(crate) trait Lanes: Copy {
     fn look_up(self, table: &[u8; 64], vector: Self::Vector) -> Self::Vector;
     /// Map number `at` applied to each byte.
     fn map<const N: usize>(self, maps: &ByteMaps<N>, at: usize, v: Self::Vector) -> Self::Vector;
+    /// Mirrors each word's square of bits: bit `b` of byte `a` goes to bit `7 - a` of byte `7 - b`.
+    fn flip(self, words: Self::Vector) -> Self::Vector;
     /// In each 16 bytes, alternates those of `a` and `b`: the low eight of both, then the high.
     fn zip(self, a: Self::Vector, b: Self::Vector) -> [Self::Vector; 2];
+
+    /// The padded blocks, from number `first` on, of up to `COUNT / 8` jobs. Each vector has one
+    /// word for each job.
+    fn deal(self, jobs: &[MacJob<'_>], first: usize) -> [Self::Vector; DEALT_BLOCKS];
 }

@@ -5,8 +5,8 @@ mod cipher;
 pub(crate) mod lanes;
 mod tables;
 
-use cipher::{Key, Schedule, State, Words};
-use lanes::{LANES_MAX, Lanes};
+use cipher::{Key, Registers, Schedule, State, Words, load};
+use lanes::{DEALT_BLOCKS, LANES_MAX, Lanes};
 
 use crate::{Direction, MacJob, ede};
 
@@ -63,7 +63,7 @@ fn run<L: Lanes>(
     blocks: &mut [u64],
 ) {
     words[..blocks.len()].copy_from_slice(blocks);
-    let mut state = State::new(lanes, words);
+    let mut state = State::new(lanes, load(lanes, words));
     for &(part, direction) in ede::passes(direction, parts.len()) {
         state.des(lanes, direction, &parts[part]);
     }
@@ -78,49 +78,41 @@ fn expand<L: Lanes>(lanes: L, keys: &Words, schedule: &mut Schedule<L>) {
     key.wipe(lanes);
 }
 
-/// How many blocks of each text are fetched at a time: a cache line's worth.
-const STAGED_BLOCKS: usize = 8;
-
 /// Each job's chain, continued and closed.
 #[inline(always)]
 pub(crate) fn mac<L: Lanes>(lanes: L, jobs: &[MacJob<'_>], chains: &mut [u64]) {
-    let mut words = [0; LANES_MAX];
-    let mut staged = [[0; LANES_MAX]; STAGED_BLOCKS];
+    let (mut words, mut closing_keys, mut ends) = ([0; LANES_MAX], [0; LANES_MAX], [0; LANES_MAX]);
+    let mut dealt = [[lanes.splat(0); 8]; DEALT_BLOCKS];
     let mut schedule = Schedule::empty(lanes);
     for (jobs, chains) in jobs.chunks(L::COUNT).zip(chains.chunks_mut(L::COUNT)) {
-        for (word, job) in words.iter_mut().zip(jobs) {
-            *word = job.key;
+        for (job, lane) in jobs.iter().zip(0..LANES_MAX) {
+            (words[lane], closing_keys[lane]) = (job.key, job.closing_key);
+            ends[lane] = job.block_count();
         }
         expand(lanes, &words, &mut schedule);
 
         // Texts differ in length, which is no secret. A lane's value is taken out when its text
         // ends, and the lane runs on with whatever it holds.
         words[..chains.len()].copy_from_slice(chains);
-        let mut state = State::new(lanes, &words);
-        let mut done = 0;
-        while let Some(end) = next_end(jobs, done) {
+        let (mut state, mut done) = (State::new(lanes, load(lanes, &words)), 0);
+        while let Some(end) = next_end(&ends[..jobs.len()], done) {
             for at in done..end {
-                if at % STAGED_BLOCKS == 0 {
-                    stage(jobs, at, &mut staged);
+                if at % DEALT_BLOCKS == 0 {
+                    deal(lanes, jobs, at, &mut dealt);
                 }
-                state.add(lanes, &State::new(lanes, &staged[at % STAGED_BLOCKS]));
+                state.add(lanes, &State::new(lanes, dealt[at % DEALT_BLOCKS]));
                 state.des(lanes, Direction::Encipher, &schedule);
             }
             done = end;
             state.write(lanes, &mut words);
-            for ((chain, job), word) in chains.iter_mut().zip(jobs).zip(&words) {
-                if job.block_count() == end {
-                    *chain = *word;
-                }
+            for ((chain, &own_end), &word) in chains.iter_mut().zip(&ends).zip(&words) {
+                *chain = if own_end == end { word } else { *chain };
             }
         }
 
-        for (word, job) in words.iter_mut().zip(jobs) {
-            *word = job.closing_key;
-        }
-        let mut closing_key = Key::new(lanes, &words);
+        let mut closing_key = Key::new(lanes, &closing_keys);
         words[..chains.len()].copy_from_slice(chains);
-        let mut state = State::new(lanes, &words);
+        let mut state = State::new(lanes, load(lanes, &words));
         state.des(lanes, Direction::Decipher, &closing_key);
         state.des(lanes, Direction::Encipher, &schedule);
         state.write(lanes, &mut words);
@@ -128,30 +120,33 @@ pub(crate) fn mac<L: Lanes>(lanes: L, jobs: &[MacJob<'_>], chains: &mut [u64]) {
         closing_key.wipe(lanes);
     }
     schedule.wipe(lanes);
-    wipe(staged.as_flattened_mut());
+    dealt.as_flattened_mut().fill(lanes.splat(0));
+    zeroize::optimization_barrier(&dealt);
+    wipe(&mut closing_keys);
     wipe(&mut words);
 }
 
 /// The length in blocks of the shortest text that is longer than `done`.
 #[inline(always)]
-fn next_end(jobs: &[MacJob<'_>], done: usize) -> Option<usize> {
-    jobs.iter().map(MacJob::block_count).filter(|&count| count > done).min()
+fn next_end(ends: &[usize], done: usize) -> Option<usize> {
+    let mut next = usize::MAX;
+    for &end in ends {
+        next = next.min(if end > done { end } else { usize::MAX });
+    }
+    (next != usize::MAX).then_some(next)
 }
 
-/// Copies each job's blocks from number `first` on into its lane, as far as they go.
+/// Fetches each job's blocks from number `first` on.
 #[inline(always)]
-fn stage(jobs: &[MacJob<'_>], first: usize, staged: &mut [Words; STAGED_BLOCKS]) {
-    for (job, lane) in jobs.iter().zip(0..LANES_MAX) {
-        let Some(whole) = job.text.as_chunks().0.get(first..) else { continue };
-        if let Some(whole) = whole.first_chunk::<STAGED_BLOCKS>() {
-            for (words, block) in staged.iter_mut().zip(whole) {
-                words[lane] = u64::from_be_bytes(*block);
-            }
-        } else {
-            for (words, block) in staged.iter_mut().zip(whole) {
-                words[lane] = u64::from_be_bytes(*block);
-            }
-            staged[whole.len()][lane] = job.padded_block();
+fn deal<L: Lanes>(
+    lanes: L,
+    jobs: &[MacJob<'_>],
+    first: usize,
+    dealt: &mut [Registers<L>; DEALT_BLOCKS],
+) {
+    for (jobs, register) in jobs.chunks(L::COUNT / 8).zip(0..8) {
+        for (block, words) in dealt.iter_mut().zip(lanes.deal(jobs, first)) {
+            block[register] = words;
         }
     }
 }

@@ -66,43 +66,52 @@ pub(super) const SHARES: [[u8; 4]; 4] = {
     shares
 };
 
-const IP_SOURCES: [[u8; 8]; 8] = {
-    let mut sources = [[0; 8]; 8];
-    each!(place in 64 => {
-        sources[place / 8][place % 8] = fips::block_bit(place / 32, HALF[place / 8 % 4][place % 8]);
-    });
-    sources
+/// Where a word's bit, given as a shift count, is once the word is flipped and sliced: its
+/// register, and its place in that.
+const fn flipped(bit: u8) -> (usize, u8) {
+    (7 - bit as usize % 8, 7 - bit / 8)
+}
+
+/// IP is nearly a flip: these are the registers that then hold each half's four bytes.
+pub(super) const ROWS: [[usize; 4]; 2] = {
+    let mut rows = [[0; 4]; 2];
+    each!(at in 8 => { rows[at / 4][at % 4] = flipped(fips::block_bit(at / 4, at % 4 * 8 + 1)).0; });
+    rows
 };
 
-/// From a block's bytes, low first, to its left half and its right.
-pub(super) static IP: ByteMaps<64> = ByteMaps::gathering(&IP_SOURCES);
+/// The bit of such a byte that [`HALF`] keeps with the next one.
+pub(super) const CARRIED_BIT: u8 = 1 << flipped(fips::block_bit(0, 8)).1;
+
+/// The rest of IP: the order within each register of a half.
+pub(super) static IP: ByteMaps<4> = {
+    let mut sources = [[0; 8]; 4];
+    each!(at in 32 => { sources[at / 8][at % 8] = flipped(fips::block_bit(0, HALF[at / 8][at % 8])).1; });
+    ByteMaps::gathering(&sources)
+};
 
 /// The inverse of [`IP`].
-pub(super) static FP: ByteMaps<64> = {
-    let mut sources = [[0; 8]; 8];
-    each!(place in 64 => {
-        let bit = IP_SOURCES[place / 8][place % 8] as usize;
-        sources[bit / 8][bit % 8] = place as u8;
+pub(super) static FP: ByteMaps<4> = {
+    let mut sources = [[0; 8]; 4];
+    each!(at in 32 => {
+        sources[at / 8][flipped(fips::block_bit(0, HALF[at / 8][at % 8])).1 as usize] = at as u8 % 8;
     });
     ByteMaps::gathering(&sources)
 };
 
-/// From a key's bytes, low first, to C in four registers and D in four.
-pub(super) static PC_1: ByteMaps<64> = {
-    let mut sources = [[NO_BIT; 8]; 8];
-    each!(place in 56 => {
-        sources[place / 28 * 4 + place % 28 / 8][place % 28 % 8] = fips::key_bit(place);
-    });
-    ByteMaps::gathering(&sources)
-};
+/// PC-1 is a flip too. A box draws on C or on D, each in four registers from this one on.
+pub(super) const fn key_registers(sbox: usize) -> usize {
+    if sbox < 4 { 0 } else { 3 }
+}
 
-/// For each round and box, from the four registers of C or D to the six bits of subkey.
+/// For each round and box, from those four registers to the six bits of subkey.
 pub(super) static PC_2: ByteMaps<{ ROUNDS * BOXES * 4 }> = {
     let mut sources = [[NO_BIT; 8]; ROUNDS * BOXES];
     each!(at in ROUNDS * BOXES => {
         let (round, sbox) = (at / BOXES, at % BOXES);
         each!(bit in 6 => {
-            sources[at][bit] = (fips::subkey_place(round, sbox, input_at(sbox, bit)) % 28) as u8;
+            let place = fips::subkey_place(round, sbox, input_at(sbox, bit));
+            let (register, place) = flipped(fips::key_bit(place));
+            sources[at][bit] = 8 * (register - key_registers(sbox)) as u8 + place;
         });
     });
     ByteMaps::gathering(&sources)
