@@ -33,7 +33,7 @@ pub struct Batch {
     given_cvvs: Secrets<Digits>,
     reader: PinReader,
     writer: PinWriter,
-    spare_targets: Vec<Result<Envelope<'static>, Failure>>,
+    spare_targets: Vec<Option<Envelope<'static>>>,
     references: Vec<Reference>,
     reference_lanes: TripleLanes,
     pins: Secrets<Pin>,
@@ -118,8 +118,10 @@ impl Batch {
     ) -> &[Result<(), Failure>] {
         for job in jobs {
             let prepared = Reference::prepare(&job);
-            let envelope = prepared.and_then(|_| job.pin.envelope(PinUse::Verify));
-            self.reader.push(envelope, job.pin.block);
+            match prepared {
+                Ok(_) => job.pin.read(PinUse::Verify, &mut self.reader),
+                Err(failure) => self.reader.refuse(failure),
+            }
             let (reference, key, block) = prepared.unwrap_or_default();
             self.reference_lanes.push(key, block);
             self.references.push(reference);
@@ -154,23 +156,31 @@ impl Batch {
         &mut self,
         jobs: impl IntoIterator<Item = PinTranslation<'a>>,
     ) -> &[Result<PinBlock, Failure>] {
-        let mut targets: Vec<Result<Envelope<'a>, Failure>> = mem::take(&mut self.spare_targets);
-        for PinTranslation { pin, key, format } in jobs {
-            let target =
-                key.clear_for(pin.format, format).map(|key| Envelope::new(key, format, pin.pan));
-            let usage = PinUse::between(pin.format, format);
-            self.reader.push(target.and_then(|_| pin.envelope(usage)), pin.block);
-            targets.push(target);
-        }
+        let mut targets: Vec<Option<Envelope<'a>>> = mem::take(&mut self.spare_targets);
+        jobs.into_iter().for_each(|PinTranslation { pin, key, format }| {
+            match key.clear_for(pin.format, format) {
+                Ok(key) => {
+                    pin.read(PinUse::between(pin.format, format), &mut self.reader);
+                    targets.push(Some(Envelope::new(key, format, pin.pan)));
+                }
+                Err(failure) => {
+                    self.reader.refuse(failure);
+                    targets.push(None);
+                }
+            }
+        });
         self.reencipher_pins(targets)
     }
 
     fn reencipher_pins(
         &mut self,
-        targets: Vec<Result<Envelope<'_>, Failure>>,
+        targets: Vec<Option<Envelope<'_>>>,
     ) -> &[Result<PinBlock, Failure>] {
         self.writer.start();
-        self.reader.run(self.kernel, |job, pin| self.writer.push(targets[job], pin));
+        self.reader.run(self.kernel, |job, pin| match (pin, &targets[job]) {
+            (Ok(pin), Some(target)) => self.writer.push(target, pin),
+            (pin, _) => self.writer.refuse(pin.err().unwrap_or(Failure::NotPermitted)),
+        });
         self.spare_targets = recycle(targets);
         self.writer.run(self.kernel)
     }
@@ -211,16 +221,18 @@ fn verdict(matches: bool) -> Result<(), Failure> {
     if matches { Ok(()) } else { Err(Failure::Mismatch) }
 }
 
-impl<'a> EncipheredPin<'a> {
-    #[inline]
-    fn envelope(&self, usage: PinUse) -> Result<Envelope<'a>, Failure> {
-        match self.key {
-            PinKey::Static(key) => Ok(Envelope::new(key.clear_for(usage)?, self.format, self.pan)),
-            PinKey::Dukpt(base, ksn) => Ok(Envelope {
-                ksn: Some(ksn),
-                working_key: base.working_key(),
-                ..Envelope::new(base.clear_for(usage)?, self.format, self.pan)
-            }),
+impl EncipheredPin<'_> {
+    /// Hands the block to the reader, if its key allows this use.
+    #[inline(always)]
+    fn read(&self, usage: PinUse, reader: &mut PinReader) {
+        let (key, ksn, working_key) = match self.key {
+            PinKey::Static(key) => (key.clear_for(usage), None, None),
+            PinKey::Dukpt(base, ksn) => (base.clear_for(usage), Some(ksn), base.working_key()),
+        };
+        let &Self { format, pan, block, .. } = self;
+        match key {
+            Ok(key) => reader.push(Envelope { key, ksn, working_key, format, pan }, block),
+            Err(failure) => reader.refuse(failure),
         }
     }
 }

@@ -198,7 +198,7 @@ impl Terminal {
     ) -> &[Result<PinBlock, Failure>] {
         self.writer.start();
         for PinEntry { key, ksn, format, pin, pan } in entries {
-            self.writer.push(Ok(key.envelope(ksn, format, pan)), Ok(pin));
+            self.writer.push(&key.envelope(ksn, format, pan), pin);
         }
         self.writer.run(self.kernel)
     }
@@ -209,7 +209,7 @@ impl Terminal {
         readings: impl IntoIterator<Item = PinReading<'a>>,
     ) -> &[Result<Pin, Failure>] {
         for PinReading { key, ksn, format, block, pan } in readings {
-            self.reader.push(Ok(key.envelope(ksn, format, pan)), block);
+            self.reader.push(key.envelope(ksn, format, pan), block);
         }
         self.pins.clear();
         self.reader.run(self.kernel, |_, pin| self.pins.push(pin));

@@ -40,6 +40,7 @@ pub(crate) fn halves_are_equal([left, right]: [u64; 2]) -> bool {
 }
 
 impl Drop for Key {
+    #[inline]
     fn drop(&mut self) {
         match self {
             Self::Single(only) => only.zeroize(),

@@ -65,7 +65,7 @@ pub(crate) fn subtract(left: u64, right: u64) -> u64 {
 }
 
 /// Packs up to 32 ASCII decimal digits, the last digit lowest.
-#[inline]
+#[inline(always)]
 pub(crate) fn pack_decimal(text: &[u8]) -> Option<u128> {
     debug_assert!(text.len() <= 32);
     let (words, rest) = text.as_chunks::<8>();
@@ -85,13 +85,35 @@ pub(crate) fn pack_decimal(text: &[u8]) -> Option<u128> {
     (faults == 0).then_some(packed)
 }
 
+/// Over 15 for what is no hex digit.
+static HEX_VALUES: [u8; 256] = {
+    let (mut values, mut character) = ([0xFF; 256], 0);
+    while character < 128 {
+        if let Some(value) = (character as u8 as char).to_digit(16) {
+            values[character] = value as u8;
+        }
+        character += 1;
+    }
+    values
+};
+
 /// Packs up to 32 ASCII hex digits of either case, the last digit lowest. Not for secrets.
 #[inline]
 pub(crate) fn pack_hex(text: &[u8]) -> Option<u128> {
     debug_assert!(text.len() <= 32);
-    text.iter().try_fold(0, |packed, character| {
-        Some(packed << 4 | u128::from(char::from(*character).to_digit(16)?))
-    })
+    let (words, rest) = text.as_chunks::<4>();
+    let (mut packed, mut faults) = (0u128, 0);
+    let mut value = |character: &u8| {
+        let value = HEX_VALUES[usize::from(*character)];
+        faults |= value;
+        u32::from(value)
+    };
+    for word in words {
+        packed =
+            packed << 16 | u128::from(word.iter().fold(0, |sum, digit| sum << 4 | value(digit)));
+    }
+    packed = rest.iter().fold(packed, |packed, digit| packed << 4 | u128::from(value(digit)));
+    (faults < 16).then_some(packed)
 }
 
 #[cfg(test)]

@@ -18,7 +18,8 @@ impl Pan {
     #[inline]
     pub fn parse(text: &[u8]) -> Option<Self> {
         let count = u8::try_from(text.len()).ok().filter(|count| (8..=19).contains(count))?;
-        let packed = pack_decimal(text)?;
+        // The usual length is a constant to the compiler.
+        let packed = if count == 16 { pack_decimal(&text[..16]) } else { pack_decimal(text) }?;
         Some(Self { last_sixteen: packed as u64, others: (packed >> 64) as u16, count })
     }
 

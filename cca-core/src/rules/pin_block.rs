@@ -52,7 +52,7 @@ impl PinFormat {
     }
 
     /// The clear block, or format 4's first half. The PIN has four to twelve digits.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn encode(self, pin: Pin, account: u64, random: u64) -> u64 {
         let fill = match self {
             Self::Iso0 | Self::Iso2 => u64::MAX,
@@ -111,7 +111,7 @@ pub(crate) struct Faults {
 }
 
 /// Ten digits of A to F, the most that a block needs: the first base-6 digits of a fraction.
-#[inline]
+#[inline(never)]
 fn random_letters(mut fraction: u64) -> u64 {
     (0..10).fold(0, |fill, _| {
         let product = u128::from(fraction) * 6;

@@ -5,7 +5,7 @@ use std::mem;
 use cca_des::{Direction, Kernel, MacJob};
 use zeroize::Zeroize;
 
-use super::scratch::{Secrets, TripleLanes, recycle};
+use super::scratch::{Secrets, TripleLanes, awaited, fill_awaited, recycle};
 use crate::batch::Failure;
 use crate::rules::key::Key;
 use crate::rules::mac::{Mac, MacAlgorithm, MacMethod, MacPadding, cmac_subkey, padded_block};
@@ -27,7 +27,7 @@ impl RetailLanes {
     /// Leaves each job's result in `macs`, for the caller to read and wipe.
     pub(crate) fn run(&mut self, kernel: Kernel, mut jobs: Vec<MacJob<'_>>) {
         if !jobs.is_empty() {
-            jobs.iter().for_each(|_| self.macs.push(0));
+            self.macs.fill_to(jobs.len());
             kernel.mac(&jobs, &mut self.macs);
         }
         for job in &mut jobs {
@@ -64,8 +64,6 @@ impl TripleChain<'_> {
 pub(crate) struct MacLanes {
     results: Vec<Result<Mac, Failure>>,
     retail: RetailLanes,
-    /// The job of each retail lane.
-    owners: Vec<usize>,
     spare_chains: Vec<TripleChain<'static>>,
     triple: TripleLanes,
     subkeys: Secrets<u64>,
@@ -81,33 +79,46 @@ impl MacLanes {
         self.results.clear();
         let mut retail = self.retail.start();
         let mut chains: Vec<TripleChain<'t>> = mem::take(&mut self.spare_chains);
-        for (job, (key, method, text)) in jobs.enumerate() {
+        jobs.for_each(|(key, method, text)| {
             let end_mark = method.padding == MacPadding::EndMark;
-            // The refusal stands unless a lane replaces it.
-            let mut result = Err(Failure::NotPermitted);
-            match (key.ok().filter(|key| method.suits(key)), method.algorithm) {
-                (None, _) => {}
-                (Some(Key::Aes(key)), _) => result = Ok(Mac::aes(key.cmac(text))),
-                (Some(Key::Double(key)), MacAlgorithm::TdesCbc) => {
-                    chains.push(TripleChain { job, key, text, end_mark, cmac: false });
-                }
-                (Some(Key::Double(key)), MacAlgorithm::Cmac) => {
-                    let end_mark = text.is_empty() || !text.len().is_multiple_of(8);
-                    chains.push(TripleChain { job, key, text, end_mark, cmac: true });
-                }
-                (Some(&Key::Single(left @ right) | &Key::Double([left, right])), _) => {
-                    retail.push(retail_job([left, right], text, end_mark));
-                    self.owners.push(job);
-                }
-            }
-            self.results.push(result);
-        }
+            let halves = match (key, method.algorithm) {
+                (Ok(&Key::Double(halves)), MacAlgorithm::X919) => halves,
+                (Ok(&Key::Single(only)), MacAlgorithm::X99) => [only; 2],
+                _ => return self.push_other(key.ok(), method, text, &mut chains),
+            };
+            retail.push(retail_job(halves, text, end_mark));
+            self.results.push(awaited());
+        });
         self.run_retail(kernel, retail);
         if !chains.is_empty() {
             self.run_chains(kernel, &mut chains);
         }
         self.spare_chains = recycle(chains);
         &self.results
+    }
+
+    fn push_other<'t>(
+        &mut self,
+        key: Option<&'t Key>,
+        method: MacMethod,
+        text: &'t [u8],
+        chains: &mut Vec<TripleChain<'t>>,
+    ) {
+        // The refusal stands unless a lane replaces it.
+        let (job, mut result) = (self.results.len(), Err(Failure::NotPermitted));
+        match (key, method.algorithm) {
+            (Some(Key::Aes(key)), MacAlgorithm::Cmac) => result = Ok(Mac::aes(key.cmac(text))),
+            (Some(Key::Double(key)), MacAlgorithm::TdesCbc) => {
+                let end_mark = method.padding == MacPadding::EndMark;
+                chains.push(TripleChain { job, key, text, end_mark, cmac: false });
+            }
+            (Some(Key::Double(key)), MacAlgorithm::Cmac) => {
+                let end_mark = text.is_empty() || !text.len().is_multiple_of(8);
+                chains.push(TripleChain { job, key, text, end_mark, cmac: true });
+            }
+            _ => {}
+        }
+        self.results.push(result);
     }
 
     /// Forgets the results, which a verifier must not leave lying.
@@ -118,9 +129,7 @@ impl MacLanes {
 
     fn run_retail(&mut self, kernel: Kernel, jobs: Vec<MacJob<'_>>) {
         self.retail.run(kernel, jobs);
-        for (job, mac) in self.owners.drain(..).zip(self.retail.macs.iter()) {
-            self.results[job] = Ok(Mac::des(*mac));
-        }
+        fill_awaited(&mut self.results, &self.retail.macs, Mac::des);
         self.retail.macs.wipe();
     }
 

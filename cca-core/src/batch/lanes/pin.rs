@@ -4,7 +4,7 @@ use cca_des::{Direction, Kernel};
 
 use super::dukpt::DukptLanes;
 use super::random::Random;
-use super::scratch::{Secrets, TripleLanes};
+use super::scratch::{Secrets, TripleLanes, awaited, fill_awaited};
 use crate::batch::Failure;
 use crate::rules::digits::Pin;
 use crate::rules::dukpt::{AesDerivation, Ksn, WorkingKey};
@@ -61,14 +61,19 @@ struct Blocks {
 }
 
 impl Blocks {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, envelope: &Envelope<'_>, block: u64) -> Result<usize, Failure> {
+        match (envelope.key, envelope.ksn) {
+            (Key::Double(key), None) => Ok(self.lanes.push(*key, block)),
+            _ => self.push_other(*envelope, block),
+        }
+    }
+
+    fn push_other(&mut self, envelope: Envelope<'_>, block: u64) -> Result<usize, Failure> {
         match (envelope.key, envelope.checked_ksn()?) {
-            (Key::Double(key), ksn) => {
+            (Key::Double(key), Some(ksn)) => {
                 let place = self.lanes.push(*key, block);
-                if let Some(ksn) = ksn {
-                    self.dukpt.push(place, ksn);
-                }
+                self.dukpt.push(place, ksn);
                 Ok(place)
             }
             (Key::Single(key), None) => Ok(self.lanes.push([*key; 2], block)),
@@ -99,14 +104,15 @@ impl Format4Blocks {
     const GROUP: usize = 16;
 
     /// Returns the place that the block's first half will have in `fields`.
-    fn push(&mut self, key: AesDerivation, block: u128, pan: Pan) -> usize {
+    fn push(&mut self, envelope: Envelope<'_>, block: PinBlock) -> Result<usize, Failure> {
+        let (block, key) = (block.as_aes().ok_or(Failure::BadInput)?, envelope.aes_key()?);
         if self.waiting.len() == Self::GROUP {
             self.run();
         }
         // All the room at once: a list that grew would leave keys behind.
         self.waiting.reserve_exact(Self::GROUP - self.waiting.len());
-        self.waiting.push((key, block, pan));
-        self.fields.len() + self.waiting.len() - 1
+        self.waiting.push((key, block, envelope.pan));
+        Ok(self.fields.len() + self.waiting.len() - 1)
     }
 
     fn run(&mut self) {
@@ -118,8 +124,10 @@ impl Format4Blocks {
     }
 }
 
+#[derive(Clone, Copy)]
 struct Reading {
     format: PinFormat,
+    refusal: Option<Failure>,
     account: u64,
     /// In `format_4`, or else in `blocks`.
     place: usize,
@@ -128,24 +136,33 @@ struct Reading {
 /// Turns enciphered blocks into PINs.
 #[derive(Default)]
 pub(crate) struct PinReader {
-    readings: Vec<Result<Reading, Failure>>,
+    readings: Vec<Reading>,
     blocks: Blocks,
     format_4: Format4Blocks,
 }
 
 impl PinReader {
-    #[inline]
-    pub(crate) fn push(&mut self, envelope: Result<Envelope<'_>, Failure>, block: PinBlock) {
-        let reading = envelope.and_then(|envelope| {
-            let place = if envelope.format == PinFormat::Iso4 {
-                let block = block.as_aes().ok_or(Failure::BadInput)?;
-                self.format_4.push(envelope.aes_key()?, block, envelope.pan)
-            } else {
-                self.blocks.push(&envelope, block.as_des().ok_or(Failure::BadInput)?)?
-            };
-            Ok(Reading { format: envelope.format, account: envelope.pan.account(), place })
-        });
-        self.readings.push(reading);
+    #[inline(always)]
+    pub(crate) fn push(&mut self, envelope: Envelope<'_>, block: PinBlock) {
+        let Envelope { format, pan, .. } = envelope;
+        let place = match (format, block.as_des()) {
+            (PinFormat::Iso4, _) => self.format_4.push(envelope, block),
+            (_, Some(block)) => self.blocks.push(&envelope, block),
+            (_, None) => Err(Failure::BadInput),
+        };
+        match place {
+            Ok(place) => {
+                self.readings.push(Reading { format, refusal: None, account: pan.account(), place })
+            }
+            Err(failure) => self.refuse(failure),
+        }
+    }
+
+    /// Takes a job that gives no PIN.
+    #[cold]
+    pub(crate) fn refuse(&mut self, failure: Failure) {
+        let refusal = Some(failure);
+        self.readings.push(Reading { format: PinFormat::Iso0, refusal, account: 0, place: 0 });
     }
 
     /// Hands each job's number and PIN to `take`.
@@ -157,16 +174,19 @@ impl PinReader {
     ) {
         self.blocks.run(kernel, Direction::Decipher);
         self.format_4.run();
-        for (job, reading) in self.readings.drain(..).enumerate() {
-            let pin = reading.and_then(|Reading { format, account, place }| {
-                let fields = match format {
-                    PinFormat::Iso4 => &self.format_4.fields,
-                    _ => &self.blocks.lanes.blocks,
-                };
-                format.decode(fields[place], account).ok_or(Failure::BadPinBlock)
-            });
+        for (job, &Reading { format, refusal, account, place }) in self.readings.iter().enumerate()
+        {
+            let fields = match format {
+                PinFormat::Iso4 => &self.format_4.fields,
+                _ => &self.blocks.lanes.blocks,
+            };
+            let pin = match refusal {
+                Some(failure) => Err(failure),
+                None => format.decode(fields[place], account).ok_or(Failure::BadPinBlock),
+            };
             take(job, pin);
         }
+        self.readings.clear();
         self.blocks.lanes.wipe();
         self.format_4.fields.wipe();
     }
@@ -177,14 +197,12 @@ pub(crate) struct PinWriter {
     random: Random,
     results: Vec<Result<PinBlock, Failure>>,
     blocks: Blocks,
-    /// The job of each of `blocks`.
-    owners: Vec<usize>,
 }
 
 impl PinWriter {
     pub(crate) fn new(seed: [u8; 32]) -> Self {
         let random = Random::new(seed);
-        Self { random, results: Vec::new(), blocks: Blocks::default(), owners: Vec::new() }
+        Self { random, results: Vec::new(), blocks: Blocks::default() }
     }
 
     /// Forgets the last batch's results.
@@ -192,37 +210,32 @@ impl PinWriter {
         self.results.clear();
     }
 
-    #[inline]
-    pub(crate) fn push(
-        &mut self,
-        envelope: Result<Envelope<'_>, Failure>,
-        pin: Result<Pin, Failure>,
-    ) {
-        let result = pin.and_then(|pin| {
-            let envelope @ Envelope { format, pan, .. } = envelope?;
-            let random = if format.needs_randomness() { self.random.draw() } else { 0 };
-            let field = format.encode(pin, pan.account(), random);
-            if format == PinFormat::Iso4 {
-                return Ok(pin_block::encipher_format_4(
-                    envelope.aes_key()?.pin_key(),
-                    field,
-                    pan,
-                    random,
-                ));
-            }
-            self.blocks.push(&envelope, field)?;
-            self.owners.push(self.results.len());
-            // Not an answer until `run` has one.
-            Err(Failure::NotPermitted)
-        });
-        self.results.push(result);
+    #[inline(always)]
+    pub(crate) fn push(&mut self, envelope: &Envelope<'_>, pin: Pin) {
+        let &Envelope { format, pan, .. } = envelope;
+        let random = if format.needs_randomness() { self.random.draw() } else { 0 };
+        let field = format.encode(pin, pan.account(), random);
+        if format == PinFormat::Iso4 {
+            let encipher = |mut key: AesDerivation| {
+                pin_block::encipher_format_4(key.pin_key(), field, pan, random)
+            };
+            return self.results.push(envelope.aes_key().map(encipher));
+        }
+        match self.blocks.push(envelope, field) {
+            Ok(_) => self.results.push(awaited()),
+            Err(failure) => self.refuse(failure),
+        }
+    }
+
+    /// Takes a job that gives no block.
+    #[cold]
+    pub(crate) fn refuse(&mut self, failure: Failure) {
+        self.results.push(Err(failure));
     }
 
     pub(crate) fn run(&mut self, kernel: Kernel) -> &[Result<PinBlock, Failure>] {
         self.blocks.run(kernel, Direction::Encipher);
-        for (job, block) in self.owners.drain(..).zip(self.blocks.lanes.blocks.iter()) {
-            self.results[job] = Ok(PinBlock::des(*block));
-        }
+        fill_awaited(&mut self.results, &self.blocks.lanes.blocks, PinBlock::des);
         self.blocks.lanes.wipe();
         &self.results
     }

@@ -3,13 +3,14 @@
 use std::ops::{Deref, DerefMut};
 
 use cca_des::{Direction, Kernel};
-use zeroize::Zeroize;
+
+use crate::batch::Failure;
 
 /// A list that leaves no copy behind when it grows, is emptied or is dropped.
 #[derive(Default)]
-pub(crate) struct Secrets<T: Copy + Zeroize>(Vec<T>);
+pub(crate) struct Secrets<T: Copy + Default>(Vec<T>);
 
-impl<T: Copy + Zeroize> Secrets<T> {
+impl<T: Copy + Default> Secrets<T> {
     #[inline]
     pub(crate) fn push(&mut self, value: T) {
         if self.0.len() == self.0.capacity() {
@@ -18,27 +19,38 @@ impl<T: Copy + Zeroize> Secrets<T> {
         self.0.push(value);
     }
 
+    /// Makes the list as long as `len`, with zeros.
+    #[inline]
+    pub(crate) fn fill_to(&mut self, len: usize) {
+        while self.0.capacity() < len {
+            self.grow();
+        }
+        self.0.resize(len, T::default());
+    }
+
     #[cold]
     fn grow(&mut self) {
-        let mut larger = Vec::with_capacity((2 * self.0.len()).max(4));
+        let mut larger = Vec::with_capacity((2 * self.0.capacity()).max(4));
         larger.extend_from_slice(&self.0);
         *self = Self(larger);
     }
 
+    /// Unlike `Zeroize`, which stores word by word, this may use the widest stores.
     #[inline]
     pub(crate) fn wipe(&mut self) {
-        self.0.iter_mut().zeroize();
+        self.0.fill(T::default());
+        zeroize::optimization_barrier(self.0.as_slice());
         self.0.clear();
     }
 }
 
-impl<T: Copy + Zeroize> Drop for Secrets<T> {
+impl<T: Copy + Default> Drop for Secrets<T> {
     fn drop(&mut self) {
         self.wipe();
     }
 }
 
-impl<T: Copy + Zeroize> Deref for Secrets<T> {
+impl<T: Copy + Default> Deref for Secrets<T> {
     type Target = [T];
 
     #[inline]
@@ -47,7 +59,7 @@ impl<T: Copy + Zeroize> Deref for Secrets<T> {
     }
 }
 
-impl<T: Copy + Zeroize> DerefMut for Secrets<T> {
+impl<T: Copy + Default> DerefMut for Secrets<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
         &mut self.0
@@ -63,7 +75,7 @@ pub(crate) struct TripleLanes {
 
 impl TripleLanes {
     /// Returns the block's place in `blocks`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, key: [u64; 2], block: u64) -> usize {
         self.keys.push(key);
         self.blocks.push(block);
@@ -88,4 +100,21 @@ impl TripleLanes {
 pub(crate) fn recycle<Old, New>(mut list: Vec<Old>) -> Vec<New> {
     list.clear();
     list.into_iter().map(|_| unreachable!("the list is empty")).collect()
+}
+
+/// Holds a job's place among the results until its lane has run. No software core fails so.
+#[inline(always)]
+pub(crate) fn awaited<T>() -> Result<T, Failure> {
+    Err(Failure::Unavailable)
+}
+
+/// Gives the [`awaited`] results their lanes' values, in order.
+#[inline]
+pub(crate) fn fill_awaited<T>(
+    results: &mut [Result<T, Failure>],
+    lanes: &[u64],
+    new: fn(u64) -> T,
+) {
+    let awaited = results.iter_mut().filter(|result| matches!(result, Err(Failure::Unavailable)));
+    awaited.zip(lanes).for_each(|(result, lane)| *result = Ok(new(*lane)));
 }
