@@ -5,10 +5,13 @@ use std::fmt;
 use crate::detect::Wrapping;
 use crate::dialect::Dialect;
 use crate::error::ParseError;
+use crate::field_set::FieldSet;
 use crate::framing::Framing;
+use crate::mask::PAN_MIN;
 use crate::message::Message;
 use crate::parser::Layout;
 use crate::text;
+use crate::track::PAN_MAX;
 
 /// The best reading of some input. `Display` shows it field by field, masked.
 pub struct Explanation {
@@ -71,19 +74,65 @@ impl Explanation {
         }
     }
 
-    /// A whole message beats a part, a likely MTI an unlikely one, and more fields fewer.
-    fn merit(&self) -> (bool, bool, bool, usize) {
+    fn message(&self) -> Message<'_> {
+        Message::new(&self.dialect, &self.message, &self.layout)
+    }
+
+    /// A whole message beats a part, and a likely MTI an unlikely one. Among parts a sound PAN
+    /// counts most, then needing no guess at a header, then the number of fields.
+    fn merit(&self) -> impl Ord + use<> {
         let mti = self.layout.mti();
         let likely =
             mti.is_some_and(|mti| self.dialect.mti(mti) == mti && (1..=8).contains(&mti.class()));
-        let progress = self.error.map_or(0, |error| error.field().min(2).into())
-            + self.layout.present.iter().count();
-        (
-            self.error.is_none(),
-            likely,
-            mti.is_some(),
-            if self.error.is_some() { progress } else { 0 },
-        )
+        let part = self.error.map(|error| {
+            let progress = usize::from(error.field().min(2)) + self.layout.present.iter().count();
+            let is_sure = !matches!(self.wrapping, Wrapping::Header(_));
+            (self.has_sound_pan(), is_sure, progress)
+        });
+        (self.error.is_none(), likely, mti.is_some(), part)
+    }
+
+    /// Whether a PAN was read that is long enough and has the right check digit.
+    fn has_sound_pan(&self) -> bool {
+        let mut buffer = [0; PAN_MAX];
+        let Some(pan) = self.message().pan(&mut buffer) else { return false };
+        let weighted = |(place, digit): (usize, &u8)| {
+            let product = u32::from(digit & 15) << (place % 2);
+            product / 10 + product % 10
+        };
+        pan.len() >= PAN_MIN && pan.iter().rev().enumerate().map(weighted).sum::<u32>() % 10 == 0
+    }
+
+    /// The fields whose values may be shown. In a message that is read out of step, any field can
+    /// hold part of a PAN or a track.
+    fn trusted_fields(&self) -> FieldSet {
+        let message = self.message();
+        if self.error.is_none() || (self.others.is_empty() && message.mti().class() == 8) {
+            return FieldSet::ALL;
+        }
+        if !self.others.is_empty() || !self.has_sound_pan() {
+            return FieldSet::EMPTY;
+        }
+        let stray = self.stray_pan().unwrap_or(usize::MAX);
+        let is_before = |&number: &u8| message.span(number).is_some_and(|span| span.end <= stray);
+        message.present().iter().filter(is_before).collect()
+    }
+
+    /// Where the PAN first stands outside the fields that were read as holding it. Half of it is
+    /// enough to tell.
+    fn stray_pan(&self) -> Option<usize> {
+        let (message, mut rest) = (self.message(), self.message.clone());
+        let holder = message.field(2).or(message.field(35))?;
+        let digits = message.pan(&mut [0; PAN_MAX])?.len();
+        let pan = &holder.wire()[..holder.wire().len() * digits / holder.len()];
+        [2, 35]
+            .into_iter()
+            .filter_map(|number| message.span(number))
+            .for_each(|span| rest[span].fill(0xFF));
+        let places = pan.windows(pan.len() / 2).enumerate().filter_map(|(offset, half)| {
+            Some(rest.windows(half.len()).position(|bytes| bytes == half)?.saturating_sub(offset))
+        });
+        places.min()
     }
 
     /// Whether the whole message was read.
@@ -102,7 +151,14 @@ impl fmt::Display for Explanation {
             self.wrapping
         )?;
         if self.layout.mti().is_some() {
-            write!(f, "{}", Message::new(&self.dialect, &self.message, &self.layout).masked())?;
+            let trusted = self.trusted_fields();
+            write!(f, "{}", self.message().masked_within(trusted))?;
+            if !self.layout.present.minus(trusted).is_empty() {
+                writeln!(
+                    f,
+                    "Fields that may be out of step are hidden: they could hold card data."
+                )?;
+            }
         }
         if let Some(error) = self.error {
             let name = self

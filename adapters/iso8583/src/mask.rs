@@ -5,6 +5,7 @@ use std::fmt::{self, Write};
 use serde::Deserialize;
 
 use crate::field::Field;
+use crate::field_set::FieldSet;
 use crate::message::Message;
 use crate::path::{FieldPath, Tag};
 use crate::text::Hex;
@@ -23,7 +24,7 @@ pub(crate) enum Show {
     Never,
 }
 
-const PAN_MIN: usize = 12;
+pub(crate) const PAN_MIN: usize = 12;
 
 /// A PAN with all hidden but its first six and last four digits. A short one shows less.
 ///
@@ -141,10 +142,17 @@ impl<'a> Message<'a> {
 
     /// The message with a line to each field: number, name and masked value.
     pub fn masked(&self) -> impl fmt::Display + use<'a> {
+        self.masked_within(FieldSet::ALL)
+    }
+
+    /// The same, with nothing but the length of each other field.
+    pub(crate) fn masked_within(&self, shown: FieldSet) -> impl fmt::Display + use<'a> {
         let message = *self;
         fmt::from_fn(move |f| {
             let mut result = writeln!(f, "{:>7}  {:<38} {}", "MTI", "Message type", message.mti());
             message.each_masked(|path, name, value| {
+                let hidden = "*".repeat(value.chars().count());
+                let value = if shown.contains(path.field()) { value } else { &hidden };
                 result = result.and_then(|()| writeln!(f, "{path:>7}  {name:<38} {value}"));
             });
             result

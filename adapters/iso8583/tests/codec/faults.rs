@@ -162,6 +162,42 @@ fn an_explanation_names_the_dialects_that_would_fit() {
 }
 
 #[test]
+fn a_message_that_is_read_out_of_step_shows_no_card_data() {
+    let cut = b"02007020000000800000164111111111111111010000000000002500000042T0000";
+    let shown = Explanation::of(cut, None, None).unwrap().to_string();
+    assert!(
+        shown.contains("ascii-87, with no frame") && shown.contains("Stopped: field 41"),
+        "{shown}"
+    );
+    assert!(shown.contains("000000002500"), "{shown}");
+
+    let values: &[(&str, &[u8])] = &[
+        ("2", b"4929876598765983"),
+        ("3", b"010000"),
+        ("4", b"000000002500"),
+        ("32", b"1"),
+        ("35", b"4929876598765983=98769876"),
+        ("37", b"000000000001"),
+        ("41", b"T0000001"),
+    ];
+    let names = ["ascii-87", "binary-87", "bcd-87", "ebcdic-87"];
+    for (written, read) in names.iter().flat_map(|name| names.map(|other| (name, other))) {
+        let (whole, read) = (build(&builtin(written), 200, values), builtin(read));
+        for at in 0..whole.len() {
+            for bytes in [&whole[..at], &[&whole[..at], &whole[at + 1..]].concat()] {
+                let explained = Explanation::of(bytes, Some(&read), Some(&Default::default()));
+                let shown = explained.map(|it| it.to_string()).unwrap_or_default();
+                let mut clear = shown.lines().filter(|line| !line.contains('*'));
+                assert!(
+                    !clear.any(|line| line.contains("7659") || line.contains("9876")),
+                    "{shown}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
 fn every_nibble_and_ebcdic_byte_that_is_no_digit_is_caught() {
     let left = crate::changed("bcd-87", "[fields]\n2 = { pad = \"left\", pad_nibble = \"0\" }");
     for dialect in [builtin("bcd-87"), left, builtin("ebcdic-87")] {

@@ -25,11 +25,12 @@ fn a_message_is_shown_masked_in_the_dialect_that_it_fits() {
 
 #[test]
 fn a_failure_shows_what_was_read_and_where_it_stopped() {
-    let ended = run(["decode", "--dialect", "ascii-87", "020030000000000000000100000000000025X0"]);
+    let message = "020070000000000000001641111111111111110100000000000025X0";
+    let ended = run(["decode", "--dialect", "ascii-87", message]);
     assert_eq!(ended.code, Some(1));
     assert!(
         ended.stdout.contains("010000")
-            && ended.stdout.contains("field 4 at byte 36: not a decimal digit"),
+            && ended.stdout.contains("field 4 at byte 54: not a decimal digit"),
         "{}",
         ended.stdout
     );
