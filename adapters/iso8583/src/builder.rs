@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use crate::coding::{Coding, spell_word};
+use crate::coding::Coding;
 use crate::dialect::{Dialect, Table};
 use crate::error::{BuildError, Misfit};
 use crate::field_set::{FieldSet, TOP_BIT};
+use crate::hex::spell_word;
 use crate::mac::MacSlot;
 use crate::message::Message;
 use crate::mti::Mti;
@@ -180,17 +181,18 @@ impl<'a> Builder<'a> {
             self.remove(number);
         }
         let field = self.present.last().map_or(64, |last| last.next_multiple_of(64));
-        let before = self.out.len();
+        let (before, mut is_usual) = (self.out.len(), false);
         self.put(field, |spec, out| {
             match spec.format {
-                Format { prefix: None, len: 8, coding: Coding::Hex, .. } => {
-                    out.extend_from_slice(&[b'0'; 16])
-                }
+                Format {
+                    prefix: None, len: 8, kind: Kind::Binary, coding: Coding::Hex, ..
+                } => out.extend_from_slice(&[b'0'; 16]),
                 Format {
                     prefix: None, len: 8, kind: Kind::Binary, coding: Coding::Plain, ..
                 } => out.extend_from_slice(&[0; 8]),
                 _ => return blank_mac(spec, out),
             }
+            is_usual = true;
             Ok(())
         });
         let size = self.out.len() - before;
@@ -203,6 +205,7 @@ impl<'a> Builder<'a> {
             end: message.end,
             field,
             mti: self.mti,
+            is_usual,
         })
     }
 

@@ -31,7 +31,7 @@ pub(crate) const HEX_DIGITS: &[u8; 16] = b"0123456789ABCDEF";
 const BCD_CHARACTERS: &[u8; 16] = b"0123456789ABC=EF";
 
 /// The value of each hex digit; `NOT_HEX` for every other byte.
-pub(crate) static HEX_VALUES: [u8; 256] = {
+static HEX_VALUES: [u8; 256] = {
     let mut values = [NOT_HEX; 256];
     let mut nibble = 0;
     while nibble < 16 {
@@ -41,7 +41,7 @@ pub(crate) static HEX_VALUES: [u8; 256] = {
     }
     values
 };
-pub(crate) const NOT_HEX: u8 = 0xFF;
+const NOT_HEX: u8 = 0xFF;
 
 #[inline]
 pub(crate) fn hex_value(digit: u8) -> Option<u8> {
@@ -51,53 +51,6 @@ pub(crate) fn hex_value(digit: u8) -> Option<u8> {
 #[inline]
 pub(crate) fn hex_pair(byte: u8) -> [u8; 2] {
     [HEX_DIGITS[usize::from(byte >> 4)], HEX_DIGITS[usize::from(byte & 15)]]
-}
-
-const ONES: u64 = u64::MAX / 255;
-
-/// Spells eight bytes as sixteen hex digits, all at once.
-#[inline]
-pub(crate) fn spell_word(word: u64) -> [u8; 16] {
-    let spell = |half: u32| {
-        let mut nibbles = u64::from(half);
-        nibbles = (nibbles | nibbles << 16) & 0x0000_FFFF_0000_FFFF;
-        nibbles = (nibbles | nibbles << 8) & 0x00FF_00FF_00FF_00FF;
-        nibbles = (nibbles | nibbles << 4) & (ONES * 15);
-        let letters = ((nibbles + ONES * 6) >> 4) & ONES;
-        nibbles + ONES * 0x30 + letters * 7
-    };
-    (u128::from(spell((word >> 32) as u32)) << 64 | u128::from(spell(word as u32))).to_be_bytes()
-}
-
-#[inline(always)]
-fn halves(digits: &[u8; 16]) -> [u64; 2] {
-    let text = u128::from_be_bytes(*digits);
-    [(text >> 64) as u64, text as u64]
-}
-
-/// Reads sixteen hex digits of either case, all at once. [`is_hex`] must hold of them.
-#[inline(always)]
-pub(crate) fn read_word(digits: &[u8; 16]) -> u64 {
-    let read = |text: u64| {
-        let mut nibbles = (text & (ONES * 15)) + ((text >> 6) & ONES) * 9;
-        nibbles = (nibbles | nibbles >> 4) & 0x00FF_00FF_00FF_00FF;
-        nibbles = (nibbles | nibbles >> 8) & 0x0000_FFFF_0000_FFFF;
-        (nibbles | nibbles >> 16) & 0xFFFF_FFFF
-    };
-    let [high, low] = halves(digits);
-    read(high) << 32 | read(low)
-}
-
-/// Judges each byte in its top bit. Only a byte that fails can carry into its neighbour.
-#[inline(always)]
-pub(crate) fn is_hex(digits: &[u8; 16]) -> bool {
-    let within = |text: u64, first: u64, last: u64| {
-        text.wrapping_add(ONES * (0x80 - first)) & !text.wrapping_add(ONES * (0x7F - last))
-    };
-    let passes =
-        |text: u64| !text & (within(text, 0x30, 0x39) | within(text | (ONES * 0x20), 0x61, 0x66));
-    let [high, low] = halves(digits);
-    passes(high) & passes(low) & (ONES * 0x80) == ONES * 0x80
 }
 
 impl Coding {

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::coding::{Coding, hex_value, read_word};
+use crate::coding::{Coding, hex_value};
+use crate::hex::read_word;
 use crate::spec::FieldSpec;
 
 /// A field or sub-field, borrowed from its message. `Debug` shows it masked.
@@ -40,7 +41,7 @@ impl<'a> Field<'a> {
 
     /// The value: the wire bytes themselves if they need no decoding, or else a part of `buffer`.
     /// `None`, in every dialect, if the value is longer than `buffer`.
-    #[inline]
+    #[inline(always)]
     pub fn read<'b>(&self, buffer: &'b mut [u8]) -> Option<&'b [u8]>
     where
         'a: 'b,
@@ -49,7 +50,7 @@ impl<'a> Field<'a> {
         if let Some(value) = self.plain() {
             return Some(value);
         }
-        self.decode(buffer);
+        decode(self.spec, self.wire, buffer);
         Some(buffer)
     }
 
@@ -65,24 +66,19 @@ impl<'a> Field<'a> {
             Coding::Hex if N == 8 => {
                 read_word(self.wire.first_chunk()?).to_be_bytes().first_chunk().copied()
             }
-            _ => Some(self.decoded()),
+            _ => {
+                let mut bytes = [0; N];
+                decode(self.spec, self.wire, &mut bytes);
+                Some(bytes)
+            }
         }
-    }
-
-    #[inline(never)]
-    fn decoded<const N: usize>(&self) -> [u8; N] {
-        std::array::from_fn(|index| self.unit(index))
     }
 
     /// The first `count` bytes that the value spells in hex digits, then zeros.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn leading_hex<const N: usize>(&self, count: usize) -> Option<[u8; N]> {
-        let mut nibbles = self.units().map(|c| if c == b'=' { Some(0xD) } else { hex_value(c) });
         let mut bytes = [0; N];
-        for byte in &mut bytes[..count] {
-            *byte = nibbles.next()?? << 4 | nibbles.next()??;
-        }
-        Some(bytes)
+        read_hex(self.spec, self.wire, self.len, &mut bytes[..count]).map(|()| bytes)
     }
 
     /// Appends the value to `out`.
@@ -129,10 +125,6 @@ impl<'a> Field<'a> {
         matches!(self.spec.format.coding, Coding::Plain).then_some(self.wire)
     }
 
-    fn decode(&self, buffer: &mut [u8]) {
-        buffer.iter_mut().zip(self.units()).for_each(|(byte, unit)| *byte = unit);
-    }
-
     #[inline]
     pub(crate) fn unit(&self, index: usize) -> u8 {
         self.spec.format.coding.unit(self.wire, self.len, index)
@@ -143,6 +135,25 @@ impl<'a> Field<'a> {
         let field = *self;
         (0..self.len).map(move |index| field.unit(index))
     }
+}
+
+// These two take a field in parts, so that their callers can keep it in registers.
+
+/// Fills `value`, which is as long as the field's.
+#[inline(never)]
+fn decode(spec: &FieldSpec, wire: &[u8], value: &mut [u8]) {
+    let field = Field { spec, wire, len: value.len() };
+    value.iter_mut().zip(field.units()).for_each(|(byte, unit)| *byte = unit);
+}
+
+#[inline(never)]
+fn read_hex(spec: &FieldSpec, wire: &[u8], len: usize, bytes: &mut [u8]) -> Option<()> {
+    let digits = Field { spec, wire, len }.units();
+    let mut nibbles = digits.map(|c| if c == b'=' { Some(0xD) } else { hex_value(c) });
+    for byte in bytes {
+        *byte = nibbles.next()?? << 4 | nibbles.next()??;
+    }
+    Some(())
 }
 
 impl fmt::Debug for Field<'_> {

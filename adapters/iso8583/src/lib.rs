@@ -2,7 +2,8 @@
 //!
 //! A [`Dialect`] is data that says how each field looks on the wire. It [parses](Dialect::parse)
 //! without copying or allocating, and [builds](Dialect::build) at the end of the caller's buffer.
-//! [`Framing`] finds messages in a byte stream, and [`MacRule`] says which bytes a MAC covers.
+//! For a stream of messages, a [`Parser`] and a [`Stencil`] do the same sooner. [`Framing`] finds
+//! messages in a byte stream, and [`MacRule`] says which bytes a MAC covers.
 //!
 //! A field's *value* does not depend on the dialect. It is the bytes of a binary field, and the
 //! Latin-1 characters of any other, whether they travel as ASCII, EBCDIC or BCD.
@@ -35,6 +36,7 @@ mod field;
 mod field_set;
 mod framing;
 mod header;
+mod hex;
 mod mac;
 pub mod mask;
 mod message;
@@ -42,8 +44,10 @@ mod mti;
 mod nested;
 mod parser;
 mod path;
+mod shape;
 mod slot;
 mod spec;
+mod stencil;
 mod steps;
 pub mod text;
 mod track;
@@ -62,8 +66,10 @@ pub use message::Message;
 pub use mti::{Mti, MtiError};
 pub use parser::Layout;
 pub use path::{FieldPath, PathError};
+pub use shape::{Parser, ShapeId};
 pub use slot::Slot;
 pub use spec::FieldSpec;
+pub use stencil::{Sample, Stencil};
 pub use track::Track2;
 
 /// The highest field number: the last bit of a third bitmap.

@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use serde::Deserialize;
 
-use crate::coding::{Coding, spell_word};
 use crate::dialect::Dialect;
+use crate::hex::spell_word;
 use crate::message::Message;
 use crate::mti::Mti;
 use crate::parser::Layout;
 use crate::path::FieldPath;
+use crate::spec::FieldSpec;
 
 /// A link's agreement on MACs. The default is all 8 bytes, over the message from its MTI up to the
 /// MAC field.
@@ -72,9 +73,18 @@ pub struct MacSlot {
     pub(crate) end: usize,
     pub(crate) field: u8,
     pub(crate) mti: Mti,
+    /// The field is eight bytes without a prefix, as they are or in ASCII hex.
+    pub(crate) is_usual: bool,
 }
 
 impl MacSlot {
+    /// The slot of a copy of the message that begins at `start`.
+    #[inline]
+    pub(crate) fn moved_to(self, start: usize) -> Self {
+        let moved = |place: usize| place - self.start + start;
+        Self { start, mti_at: moved(self.mti_at), at: moved(self.at), end: moved(self.end), ..self }
+    }
+
     /// The whole message.
     #[inline]
     pub fn message(&self) -> Range<usize> {
@@ -136,7 +146,7 @@ impl MacRule {
     }
 
     /// The MAC that a message carries, with zeros after [`Self::length`] bytes.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, message: &Message<'_>) -> Option<[u8; 8]> {
         let field = message.field(message.mac_field())?;
         if self.form == Form::Hex || !field.spec.is_binary() {
@@ -146,7 +156,7 @@ impl MacRule {
             return field.binary();
         }
         (field.len >= 4)
-            .then(|| std::array::from_fn(|index| if index < 4 { field.unit(index) } else { 0 }))
+            .then(|| [field.unit(0), field.unit(1), field.unit(2), field.unit(3), 0, 0, 0, 0])
     }
 
     /// The bytes that the MAC of a received message covers; `None` if it carries none.
@@ -193,22 +203,25 @@ impl MacRule {
     /// Fills in the MAC of a built message with the first [`Self::length`] bytes of `mac`.
     #[inline]
     pub fn write(&self, dialect: &Dialect, buffer: &mut [u8], slot: MacSlot, mac: &[u8; 8]) {
-        let Some(spec) = dialect.table(slot.mti).field(slot.field) else { return };
         let mac = u64::from_be_bytes(*mac) & u64::MAX << (64 - 8 * self.length);
-        let wire = &mut buffer[slot.at + spec.prefix_len()..slot.end];
+        let wire = &mut buffer[slot.at..slot.end];
+        match (slot.is_usual && self.form == Form::Binary, wire.len()) {
+            (true, 16) => wire.copy_from_slice(&spell_word(mac)),
+            (true, 8) => wire.copy_from_slice(&mac.to_be_bytes()),
+            _ => self.spell(dialect.table(slot.mti).field(slot.field), mac, wire),
+        }
+    }
+
+    fn spell(&self, spec: Option<&FieldSpec>, mac: u64, field: &mut [u8]) {
+        let Some(spec) = spec else { return };
         let (digits, bytes) = (spell_word(mac), mac.to_be_bytes());
         let value: &[u8] =
             if self.form == Form::Hex || !spec.is_binary() { &digits } else { &bytes };
-        match (spec.format.coding, value.len(), wire.len()) {
-            (Coding::Hex, 8, 16) => wire.copy_from_slice(&digits),
-            (Coding::Plain, 8, 8) => wire.copy_from_slice(&bytes),
-            (coding, ..) => {
-                let len = spec.max_len().min(value.len());
-                let size = coding.wire_len(len).min(wire.len());
-                let spelled = coding.spell(len, value[..len].iter().copied(), &mut wire[..size]);
-                debug_assert!(spelled.is_ok(), "every coding can spell hex digits");
-            }
-        }
+        let (coding, wire) = (spec.format.coding, &mut field[spec.prefix_len()..]);
+        let len = spec.max_len().min(value.len());
+        let size = coding.wire_len(len).min(wire.len());
+        let spelled = coding.spell(len, value[..len].iter().copied(), &mut wire[..size]);
+        debug_assert!(spelled.is_ok(), "every coding can spell hex digits");
     }
 
     fn gather(&self, header: &[u8], message: &Message<'_>, out: &mut Vec<u8>) {

@@ -9,6 +9,7 @@ use crate::field_set::FieldSet;
 use crate::mti::Mti;
 use crate::parser::Layout;
 use crate::path::FieldPath;
+use crate::shape::ShapeId;
 use crate::track::{PAN_MAX, Track2};
 
 const UNREADABLE: Mti = Mti::new(0);
@@ -40,6 +41,12 @@ impl<'a> Message<'a> {
     #[inline]
     pub fn mti(&self) -> Mti {
         self.layout.mti.unwrap_or(UNREADABLE)
+    }
+
+    /// Its shape, if a [`Parser`](crate::Parser) recognised it.
+    #[inline]
+    pub fn shape(&self) -> Option<ShapeId> {
+        self.layout.shape
     }
 
     /// The whole message.
@@ -74,7 +81,11 @@ impl<'a> Message<'a> {
         match self.table.plain_prefix(number) {
             Some(width) => bytes.get(width..).map(|wire| Field { spec, wire, len: wire.len() }),
             None if spec.is_fixed() => Some(Field { spec, wire: bytes, len: spec.max_len() }),
-            None => spec.variable(bytes),
+            None => {
+                let (size, len) = spec.measure(bytes)?;
+                let wire = bytes.get(spec.prefix_len()..)?.get(..size.into())?;
+                Some(Field { spec, wire, len: len as usize })
+            }
         }
     }
 
@@ -101,7 +112,7 @@ impl<'a> Message<'a> {
     }
 
     /// The PAN: field 2, or else that of track 2. `None` unless it is 1 to 19 digits.
-    #[inline]
+    #[inline(always)]
     pub fn pan<'b>(&self, buffer: &'b mut [u8; PAN_MAX]) -> Option<&'b [u8]>
     where
         'a: 'b,
@@ -111,6 +122,10 @@ impl<'a> Message<'a> {
                 |pan: &[u8]| field.spec.format.digits_only || pan.iter().all(u8::is_ascii_digit);
             return field.read(buffer).filter(|pan| !pan.is_empty() && is_digits(pan));
         }
+        self.pan_of_track(buffer)
+    }
+
+    fn pan_of_track<'b>(&self, buffer: &'b mut [u8; PAN_MAX]) -> Option<&'b [u8]> {
         let mut track = [0; 64];
         let pan = Track2::parse(self.field(35)?.read(&mut track)?)?.pan;
         buffer[..pan.len()].copy_from_slice(pan);

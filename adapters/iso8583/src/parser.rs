@@ -1,25 +1,30 @@
 //! Finds the fields of a message.
 
-use crate::coding::{Coding, is_hex, read_word};
+use crate::coding::Coding;
 use crate::dialect::{Dialect, Table};
 use crate::error::{Fault, Located, ParseError};
 use crate::field_set::{FieldSet, TOP_BIT};
+use crate::hex::{is_hex, read_word};
 use crate::message::Message;
 use crate::mti::Mti;
+use crate::shape::ShapeId;
 use crate::spec::FieldSpec;
 use crate::steps::Doubt;
 use crate::{FIELD_MAX, MESSAGE_MAX};
 
 /// Where the fields of one message lie. It borrows nothing, and can be used again and again.
 #[derive(Clone, Debug)]
+#[repr(C)] // The usual fields' edges share cache lines with the rest.
 pub struct Layout {
     pub(crate) mti: Option<Mti>,
     /// The fields that were read whole.
     pub(crate) present: FieldSet,
     /// How many bitmaps the message has.
     pub(crate) bitmaps: u8,
+    /// The learnt shape that this is the layout of.
+    pub(crate) shape: Option<ShapeId>,
     /// Field `n` runs from `edges[n]` to `edges[n + 1]`; neighbours share an edge.
-    edges: [u16; FIELD_MAX as usize + 2],
+    pub(crate) edges: [u16; FIELD_MAX as usize + 2],
 }
 
 impl Default for Layout {
@@ -31,7 +36,13 @@ impl Default for Layout {
 impl Layout {
     /// The layout of no message.
     pub const fn new() -> Self {
-        Self { mti: None, present: FieldSet::EMPTY, bitmaps: 0, edges: [0; FIELD_MAX as usize + 2] }
+        Self {
+            mti: None,
+            present: FieldSet::EMPTY,
+            bitmaps: 0,
+            shape: None,
+            edges: [0; FIELD_MAX as usize + 2],
+        }
     }
 
     /// The message's MTI, if the parser got as far as that.
@@ -50,9 +61,7 @@ impl Layout {
     pub(crate) fn end(&self, number: u8) -> usize {
         self.edges[usize::from(number) + 1].into()
     }
-}
 
-impl Layout {
     /// The quick way through the fields. `None` if anything is wrong, or in doubt.
     #[inline(always)]
     fn step_through(&mut self, table: &Table, bytes: &[u8], present: FieldSet) -> Option<()> {
@@ -95,7 +104,8 @@ impl Dialect {
     }
 
     fn fill(&self, bytes: &[u8], layout: &mut Layout) -> Result<(), ParseError> {
-        (layout.mti, layout.present, layout.bitmaps) = (None, FieldSet::EMPTY, 0);
+        (layout.mti, layout.shape) = (None, None);
+        (layout.present, layout.bitmaps) = (FieldSet::EMPTY, 0);
         let (mti, at) = self.read_mti(bytes).map_err(|fault| ParseError::new(0, fault))?;
         layout.mti = Some(mti);
         layout.edges[0] = self.header().len() as u16;

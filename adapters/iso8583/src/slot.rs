@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use crate::coding::Coding;
 use crate::dialect::Dialect;
 use crate::error::{BuildError, Misfit};
+use crate::hex::spell_word;
 use crate::message::Message;
 use crate::parser::Layout;
 use crate::spec::Format;
@@ -35,15 +37,30 @@ impl Slot {
     /// Overwrites the value. `message` starts where the slot's own message did.
     #[inline]
     pub fn write(&self, message: &mut [u8], value: &[u8]) -> Result<(), BuildError> {
-        let written = match message.get_mut(self.wire.clone()) {
+        let wire = message.get_mut(self.wire.clone());
+        if let (Coding::Hex, Ok(block), Some(wire)) = (self.format.coding, value.try_into(), wire)
+            && wire.len() == 16
+            && !self.format.digits_only
+        {
+            wire.copy_from_slice(&spell_word(u64::from_be_bytes(block)));
+            return Ok(());
+        }
+        self.spell(message, value).map_err(|misfit| BuildError { field: self.field, misfit })
+    }
+
+    fn spell(&self, message: &mut [u8], value: &[u8]) -> Result<(), Misfit> {
+        match message.get_mut(self.wire.clone()) {
             None => Err(Misfit::Absent),
             Some(_) if value.len() != self.len => Err(Misfit::wrong_length(value.len(), self.len)),
             Some(_) if self.format.digits_only && !value.iter().all(u8::is_ascii_digit) => {
                 Err(Misfit::Character)
             }
             Some(wire) => self.format.coding.spell(self.len, value.iter().copied(), wire),
-        };
-        written.map_err(|misfit| BuildError { field: self.field, misfit })
+        }
+    }
+
+    pub(crate) fn blank(&self, message: &mut [u8]) {
+        message[self.wire.clone()].fill(0);
     }
 }
 

@@ -4,10 +4,11 @@ use std::iter::repeat_n;
 
 use serde::Deserialize;
 
-use crate::coding::{Coding, Counter, hex_value, spell_word};
+use crate::coding::{Coding, Counter, hex_value};
 use crate::ebcdic::CP037;
 use crate::error::{Fault, Located, Misfit};
 use crate::field::Field;
+use crate::hex::spell_word;
 use crate::mask::Show;
 use crate::nested::Structure;
 
@@ -139,10 +140,11 @@ impl FieldSpec {
         Ok((field, at + room))
     }
 
-    /// The field that fills `bytes` with its prefix. Not inlined, to keep its callers small.
+    /// For the field that fills `bytes` with its prefix, the size on the wire and the length of its
+    /// value. Not inlined, and small enough for a register, to keep its callers quick.
     #[inline(never)]
-    pub(crate) fn variable<'a>(&'a self, bytes: &'a [u8]) -> Option<Field<'a>> {
-        self.locate(bytes, 0).ok().map(|(field, _)| field)
+    pub(crate) fn measure(&self, bytes: &[u8]) -> Option<(u16, u32)> {
+        self.locate(bytes, 0).ok().map(|(field, _)| (field.wire.len() as u16, field.len as u32))
     }
 
     /// The field whose wire bytes are exactly these.

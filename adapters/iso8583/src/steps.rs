@@ -4,7 +4,8 @@
 //! a time without a branch, and the verdict is looked at once, at the end. Whatever is in doubt
 //! sends the whole message the general way, which finds the fault and names it.
 
-use crate::coding::{Coding, Counter, Digits, is_hex};
+use crate::coding::{Coding, Counter, Digits};
+use crate::hex::is_hex;
 use crate::spec::{Counts, Format};
 
 const BLOCK: usize = 16;

@@ -28,6 +28,8 @@ pub struct Framing {
     echo: bool,
     /// The most bytes of header and message.
     max: usize,
+    /// Whether a frame is the default's two bytes of length and the message, and nothing else.
+    is_bare: bool,
 }
 
 impl Default for Framing {
@@ -42,6 +44,7 @@ impl Default for Framing {
             header: Header::Fixed(Vec::new()),
             echo: false,
             max: 8192,
+            is_bare: true,
         }
     }
 }
@@ -124,8 +127,20 @@ impl OpenFrame {
 
 impl Framing {
     /// The frame at the start of `buffer`, or `None` if it is not all there yet.
-    #[inline]
+    #[inline(always)]
     pub fn split<'a>(&self, buffer: &'a [u8]) -> Result<Option<Frame<'a>>, FrameError> {
+        if self.is_bare
+            && let Some((length, rest)) = buffer.split_first_chunk()
+            && let Some(message) = rest.get(..u16::from_be_bytes(*length).into())
+            && message.len() <= self.max
+        {
+            let (len, header) = (length.len() + message.len(), &message[..0]);
+            return Ok(Some(Frame { len, header, message, reject: None }));
+        }
+        self.split_any(buffer)
+    }
+
+    fn split_any<'a>(&self, buffer: &'a [u8]) -> Result<Option<Frame<'a>>, FrameError> {
         let Some((lead, rest)) = buffer.split_at_checked(self.lead_len()) else { return Ok(None) };
         let count =
             match (self.length.digits, &lead[self.reserved_before.into()..][..self.length.width()])
@@ -168,20 +183,36 @@ impl Framing {
     }
 
     /// Begins the frame of the answer to a request that had this header.
-    #[inline]
+    #[inline(always)]
     pub fn begin_reply(&self, out: &mut Vec<u8>, request_header: &[u8]) -> OpenFrame {
-        let start = out.len();
-        match self.lead_len() {
-            2 => out.extend_from_slice(&[0; 2]),
-            len => out.resize(start + len, 0),
+        if self.is_bare {
+            out.extend_from_slice(&[0; 2]);
+            return OpenFrame { start: out.len() - 2, header_len: 0 };
         }
+        self.begin_any(out, request_header)
+    }
+
+    fn begin_any(&self, out: &mut Vec<u8>, request_header: &[u8]) -> OpenFrame {
+        let start = out.len();
+        out.resize(start + self.lead_len(), 0);
         self.header.write_reply(request_header, out);
         OpenFrame { start, header_len: out.len() - start - self.lead_len() }
     }
 
     /// Ends a frame at the end of `out`. One that is too long is taken off again.
-    #[inline]
+    #[inline(always)]
     pub fn end(&self, out: &mut Vec<u8>, frame: OpenFrame) -> Result<(), FrameError> {
+        if self.is_bare
+            && let Some((length, message)) = out[frame.start..].split_first_chunk_mut()
+            && message.len() <= self.max
+        {
+            *length = (message.len() as u16).to_be_bytes();
+            return Ok(());
+        }
+        self.end_any(out, frame)
+    }
+
+    fn end_any(&self, out: &mut Vec<u8>, frame: OpenFrame) -> Result<(), FrameError> {
         let (lead, body) = out[frame.start..].split_at_mut(self.lead_len());
         let len = body.len();
         if len > self.max {

@@ -123,6 +123,8 @@ impl FromStr for Framing {
             framing.apply(word).map_err(|cause| FramingError { word: word.into(), cause })?;
         }
         framing.max = framing.max.min(framing.length.max() - framing.overhead());
+        framing.is_bare =
+            framing == Self { echo: framing.echo, max: framing.max, ..Self::default() };
         Ok(framing)
     }
 }

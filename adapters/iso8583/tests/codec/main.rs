@@ -7,6 +7,7 @@ mod framing;
 mod macs;
 mod masking;
 mod peers;
+mod shapes;
 mod text;
 
 use pinion_iso8583::{Dialect, Layout, Mti};
