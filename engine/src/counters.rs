@@ -57,9 +57,14 @@ const CODES: usize = 36 * 36;
 
 #[inline]
 fn code_index(code: Code) -> usize {
-    match code.map(|character| char::from(character).to_digit(36)) {
-        [Some(high), Some(low)] => (high * 36 + low) as usize,
-        _ => CODES,
+    match code {
+        [high @ b'0'..=b'9', low @ b'0'..=b'9'] => {
+            usize::from(high & 15) * 36 + usize::from(low & 15)
+        }
+        _ => match code.map(|character| char::from(character).to_digit(36)) {
+            [Some(high), Some(low)] => (high * 36 + low) as usize,
+            _ => CODES,
+        },
     }
 }
 

@@ -170,7 +170,7 @@ impl Shard {
         self.output = output;
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliver(&mut self, reply: &Reply, frames: &[u8], now: Time) {
         let frame = reply.composed.frame.of(frames);
         self.connections.answer(&reply.ticket, frame, reply.receipt);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cca_core::batch::{MacKey, MacMethod, MacRequest};
 use pinion_iso8583::{
     BuildError, Builder, Dialect, FieldPath, FieldSet, FrameError, Framing, MacRule, MacSlot,
-    Message, Mti,
+    Message, Mti, Sample, Stencil,
 };
 
 use crate::cores::Cores;
@@ -181,7 +181,7 @@ impl Texts {
     }
 
     /// `start` is where the message lies among the frames. `None` if it has no MAC.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn claim(
         &mut self,
         rule: &MacRule,
@@ -227,13 +227,14 @@ pub(crate) enum Unwritable {
 pub(crate) struct Composer {
     pub(crate) bytes: Vec<u8>,
     unsealed: Vec<Unsealed>,
+    /// Beside them.
+    keys: Vec<MacKey>,
     texts: Texts,
     /// The starts of the frames whose MACs could not be made, in order.
     failed: Vec<u32>,
 }
 
 struct Unsealed {
-    key: MacKey,
     method: MacMethod,
     text: Text,
     slot: MacSlot,
@@ -263,6 +264,7 @@ impl Composer {
     pub(crate) fn clear(&mut self) {
         self.bytes.clear();
         self.unsealed.clear();
+        self.keys.clear();
         self.texts.clear();
         self.failed.clear();
     }
@@ -275,18 +277,54 @@ impl Composer {
         mti: Mti,
         fill: impl FnOnce(&mut Builder<'_>),
     ) -> Result<Composed, Unwritable> {
+        self.frame(to, |out| {
+            let mut builder = to.wire.dialect.build(out, mti);
+            fill(&mut builder);
+            match to.wire.mac_for(mti).and(to.key) {
+                Some(_) => builder.finish_with_mac().map(Some),
+                None => builder.finish().map(|_| None),
+            }
+        })
+    }
+
+    /// The same from a stencil that was made for such an address.
+    #[inline]
+    pub(crate) fn repeat(
+        &mut self,
+        to: Address<'_>,
+        stencil: &Stencil,
+        source: &Message<'_>,
+        value: &[u8],
+    ) -> Result<Composed, Unwritable> {
+        self.frame(to, |out| stencil.write(source, value, out))
+    }
+
+    /// The frame that was composed last, for a stencil.
+    pub(crate) fn sample<'a>(&'a self, wire: &'a Wire, last: Composed) -> Sample<'a> {
+        let unsealed = self.unsealed.last().filter(|frame| frame.frame == last.frame.start);
+        Sample {
+            dialect: &wire.dialect,
+            buffer: &self.bytes,
+            message: last.message.start as usize..last.message.end as usize,
+            mac: unsealed.map(|frame| frame.slot),
+            copied: FieldSet::EMPTY,
+            slot: None,
+        }
+    }
+
+    #[inline(always)]
+    fn frame(
+        &mut self,
+        to: Address<'_>,
+        write: impl FnOnce(&mut Vec<u8>) -> Result<Option<MacSlot>, BuildError>,
+    ) -> Result<Composed, Unwritable> {
         let (wire, start) = (to.wire, self.bytes.len());
         let open = wire.framing.begin_reply(&mut self.bytes, to.answered_header);
-        let mut builder = wire.dialect.build(&mut self.bytes, mti);
-        fill(&mut builder);
-        let sealing = wire.mac_for(mti).zip(to.key);
-        let finished = match sealing {
-            Some(_) => builder.finish_with_mac().map(|slot| (slot.message(), Some(slot))),
-            None => builder.finish().map(|message| (message, None)),
-        };
-        let (message, slot) = finished.inspect_err(|_| self.bytes.truncate(start))?;
+        let message_start = self.bytes.len();
+        let slot = write(&mut self.bytes).inspect_err(|_| self.bytes.truncate(start))?;
+        let message = Span::new(message_start, self.bytes.len());
         wire.framing.end(&mut self.bytes, open)?;
-        if let Some(((scheme, key), slot)) = sealing.zip(slot) {
+        if let (Some(scheme), Some(key), Some(slot)) = (&wire.mac, to.key, slot) {
             let text = if scheme.rule.is_contiguous() {
                 Text::InFrame(Span::new(slot.span().start, slot.span().end))
             } else {
@@ -300,23 +338,19 @@ impl Composer {
                 );
                 Text::Gathered(Span::push(gathered, input))
             };
-            let (key, method, link, frame) = (key.clone(), scheme.method, to.link, start as u32);
-            self.unsealed.push(Unsealed { key, method, text, slot, link, frame });
+            let (method, link, frame) = (scheme.method, to.link, start as u32);
+            self.unsealed.push(Unsealed { method, text, slot, link, frame });
+            self.keys.extend_from_slice(std::slice::from_ref(key));
         }
-        Ok(Composed {
-            frame: Span::new(start, self.bytes.len()),
-            message: Span::new(message.start, message.end),
-        })
+        Ok(Composed { frame: Span::new(start, self.bytes.len()), message })
     }
 
     pub(crate) fn seal(&mut self, cores: &mut Cores, plan: &crate::plan::Plan) {
         if self.unsealed.is_empty() {
             return;
         }
-        let macs = cores.generate_macs(self.unsealed.iter().map(|frame| MacRequest {
-            key: &frame.key,
-            method: frame.method,
-            text: self.texts.get(frame.text, &self.bytes),
+        let macs = cores.generate_macs(self.unsealed.iter().zip(&self.keys).map(|(frame, key)| {
+            MacRequest { key, method: frame.method, text: self.texts.get(frame.text, &self.bytes) }
         }));
         for (frame, mac) in self.unsealed.iter().zip(macs) {
             let wire = plan.wire(frame.link);
@@ -328,6 +362,7 @@ impl Composer {
             }
         }
         self.unsealed.clear();
+        self.keys.clear();
         self.texts.clear();
     }
 

@@ -5,9 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-/// Aligned so that a terminal's name and keys are one cache line.
 #[derive(Clone)]
-#[repr(align(64))]
 struct Entry<K, V> {
     key: K,
     value: V,

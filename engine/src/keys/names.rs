@@ -20,7 +20,7 @@ impl Terminal {
     /// Stands for every terminal where all have the same keys.
     pub(crate) const ANY: Self = Self(Self::SPACES, Self::SPACES);
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(name: &[u8]) -> Option<Self> {
         // Only a byte with bits 5 and 6 set can be a small letter.
         let usual = name.try_into().map(u64::from_le_bytes).ok();

@@ -1,7 +1,7 @@
 //! Parses each request, chooses its route and finds its terminal's keys.
 
 use cca_core::batch::Pan;
-use pinion_iso8583::{Layout, Message, Mti};
+use pinion_iso8583::{Layout, Message, Mti, Parser};
 
 use super::Requests;
 use super::job::{Job, Round, State};
@@ -23,6 +23,7 @@ pub(super) struct Steps {
 pub(super) fn read<'a>(
     plan: &'a Plan,
     requests: Requests<'a>,
+    parser: &mut Parser,
     layouts: &'a mut [Layout],
     jobs: &mut Vec<Job<'a>>,
 ) -> Steps {
@@ -31,7 +32,7 @@ pub(super) fn read<'a>(
         |(index, (arrival, layout))| {
             let listener = &plan.listeners[usize::from(arrival.link)];
             let (dialect, bytes) = (&listener.wire.dialect, arrival.message.of(requests.frames));
-            let is_whole = dialect.parse(bytes, layout).is_ok();
+            let is_whole = parser.parse(dialect, bytes, layout).is_ok();
             let is_request = layout.mti().is_some_and(Mti::is_request) && arrival.reject.is_none();
             Job {
                 state: match (is_request, is_whole) {
@@ -56,13 +57,16 @@ pub(super) fn read<'a>(
             }
         },
     ));
-    let mut steps = Steps::default();
+    let (mut steps, mut previous) = (Steps::default(), None);
     for job in jobs.iter_mut().filter(|job| job.state != State::Dropped) {
         place(plan, job);
         let Some(route) = job.route else {
             steps.unrouted = true;
             continue;
         };
+        if previous.replace(route).is_some_and(|previous| std::ptr::eq(previous, route)) {
+            continue;
+        }
         steps.cvv |= route.cvv.is_some() || route.cvv2.is_some();
         steps.arqc |= route.arqc.is_some();
         steps.verify_pin |= route.verify_pin.is_some();
@@ -107,14 +111,14 @@ fn choose<'a>(
     message: &Message<'_>,
     pan: Option<&[u8]>,
 ) -> Result<&'a Route, Code> {
+    let mti = message.mti();
     for route in routes {
         if !route.pan.is_empty()
             && pan.is_some_and(|pan| !route.pan.iter().any(|prefix| prefix.matches(pan)))
         {
             continue;
         }
-        if !route.mti.is_empty() && !route.mti.iter().any(|pattern| pattern.matches(message.mti()))
-        {
+        if !route.mti.is_empty() && !route.mti.iter().any(|pattern| pattern.matches(mti)) {
             continue;
         }
         if !route.has.iter().all(|field| with_field(message, field, |_| Some(())).is_some()) {

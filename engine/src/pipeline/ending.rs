@@ -1,9 +1,10 @@
 //! Writes what each request ends in: a reply to its terminal, or a frame for the switch.
 
 use cca_core::batch::{MacKey, PinBlock};
-use pinion_iso8583::{Builder, FieldPath, FieldSet, Message};
+use pinion_iso8583::{Builder, FieldPath, FieldSet, Message, Sample, Stencil};
 
 use super::job::{Job, Round, State};
+use super::stencils::{Occasion, Stencils};
 use super::{Output, chip};
 use crate::cores::Cores;
 use crate::hub::{Forward, Reply};
@@ -11,13 +12,12 @@ use crate::plan::{Listener, NETWORK, NO_ROUTE, Route};
 use crate::throttle::throttled;
 use crate::wire::{Address, Code, Composed, Composer, Link, Wire, code, is_network, set_constants};
 
-const PIN_FIELD: u8 = 52;
-
 pub(super) fn compose(
     round: &Round<'_>,
     jobs: &mut [Job<'_>],
     cores: &mut Cores,
     chips: &chip::Inputs,
+    stencils: &mut Stencils,
     output: &mut Output,
 ) {
     let Output { composer, replies, forwards } = output;
@@ -25,7 +25,25 @@ pub(super) fn compose(
     replies.clear();
     forwards.clear();
     for (index, job) in jobs.iter_mut().enumerate() {
+        let passed = job.open_route().and_then(|route| {
+            let to = address(round, job, route.upstream);
+            Some((route, to, Occasion::of(job, route, to.key.is_some())?))
+        });
+        let Some((route, to, occasion)) = passed else {
+            compose_one(round, index, job, chips, composer);
+            continue;
+        };
+        let known = stencils.get(occasion);
+        if let Some(Some(stencil)) = known
+            && repeat(job, route, to, stencil, composer)
+        {
+            continue;
+        }
         compose_one(round, index, job, chips, composer);
+        if known.is_none() && matches!(job.state, State::Open | State::Ended(code::APPROVED)) {
+            stencils
+                .missed(occasion, || stencil(job, route, composer.sample(to.wire, job.composed)));
+        }
     }
     composer.seal(cores, &round.setup.plan);
     if composer.has_failures() {
@@ -75,7 +93,68 @@ fn mac_key<'a>(job: &Job<'a>) -> Option<&'a MacKey> {
     job.keys(job.uses_former_mac)?.mac.as_ref()
 }
 
-#[inline]
+/// An upstream, or else the job's terminal.
+#[inline(always)]
+fn address<'a>(round: &Round<'a>, job: &Job<'a>, upstream: Option<usize>) -> Address<'a> {
+    match upstream {
+        Some(upstream) => Address {
+            link: Link::Upstream(upstream as u16),
+            wire: &round.setup.plan.upstreams[upstream].wire,
+            answered_header: &[],
+            key: round.setup.zones[upstream].mac.as_ref(),
+        },
+        None => Address {
+            link: Link::Listener(job.arrival.link),
+            wire: &job.listener.wire,
+            answered_header: job.arrival.header.of(round.frames),
+            key: mac_key(job),
+        },
+    }
+}
+
+/// Makes a stencil of the frame that [`compose_one`] made for a job that passed every step.
+#[cold]
+fn stencil(job: &Job<'_>, route: &Route, sample: Sample<'_>) -> Option<Stencil> {
+    let pin_field = job.translated.and(route.translate_pin.as_ref()).map(|step| &step.field);
+    let (mut copied, constants) = match route.upstream {
+        Some(_) => (route.kept, &route.constants[..]),
+        None if route.arqc.is_some() => return None,
+        None => (job.listener.reply_fields.without(39), &[][..]),
+    };
+    for field in constants.iter().map(|constant| &constant.0).chain(pin_field) {
+        // A sub-field's neighbours differ from one request to the next.
+        (!field.is_nested()).then_some(())?;
+        copied = copied.without(field.field());
+    }
+    if constants.iter().any(|constant| Some(&constant.0) == pin_field) {
+        return None;
+    }
+    Stencil::new(&job.message, Sample { copied, slot: pin_field.map(FieldPath::field), ..sample })
+}
+
+/// Does what [`compose_one`] would, or else nothing.
+#[inline(always)]
+fn repeat(
+    job: &mut Job<'_>,
+    route: &Route,
+    to: Address<'_>,
+    stencil: &Stencil,
+    composer: &mut Composer,
+) -> bool {
+    let mut digits = [0; 32];
+    let pin = match job.translated.as_ref().zip(route.translate_pin.as_ref()) {
+        Some((block, step)) => pin_value(to.wire, &step.field, block, &mut digits),
+        None => &[],
+    };
+    let Ok(composed) = composer.repeat(to, stencil, &job.message, pin) else { return false };
+    job.composed = composed;
+    if route.upstream.is_none() {
+        job.end(code::APPROVED);
+    }
+    true
+}
+
+#[inline(never)]
 fn compose_one(
     round: &Round<'_>,
     index: usize,
@@ -87,17 +166,8 @@ fn compose_one(
         return;
     }
     let (listener, route) = (job.listener, job.route);
-    if let Some((route, upstream)) =
-        job.open_route().and_then(|route| Some((route, route.upstream?)))
-    {
-        match compose_forward(
-            round,
-            route,
-            upstream,
-            &job.message,
-            job.translated.as_ref(),
-            composer,
-        ) {
+    if let Some(route) = job.open_route().filter(|route| route.upstream.is_some()) {
+        match compose_forward(round, route, job, composer) {
             Ok(composed) => return job.composed = composed,
             Err(code) => job.end(code),
         }
@@ -105,18 +175,13 @@ fn compose_one(
     // Only a request with a route can still be open.
     job.end(if route.is_some() { code::APPROVED } else { code::FAILURE });
     let State::Ended(code) = job.state else { return };
-    let to = Address {
-        link: Link::Listener(job.arrival.link),
-        wire: &listener.wire,
-        answered_header: job.arrival.header.of(round.frames),
-        key: mac_key(job),
-    };
+    let to = address(round, job, None);
     let translated = job.translated.as_ref().filter(|_| code == code::APPROVED);
     let additions = |builder: &mut Builder<'_>| {
         if let Some((block, step)) =
             translated.zip(route.and_then(|route| route.translate_pin.as_ref()))
         {
-            set_pin_block(builder, &listener.wire, &step.field, block);
+            builder.set_path(&step.field, pin_value(to.wire, &step.field, block, &mut [0; 32]));
         }
         if route.is_some_and(|route| route.arqc.is_some())
             && let Some(data) = chips.response(index, &mut [0; 18])
@@ -148,12 +213,8 @@ pub(crate) fn compose_reply(
     let (mti, echoed) = (request.mti().response(), listener.reply_fields);
     let reply = composer.compose(to, mti, |builder| {
         builder.copy(request, echoed.below(39)).set_response_code(code);
-        builder.copy(request, echoed.above(39).below(PIN_FIELD));
+        builder.copy(request, echoed.above(39));
         additions(builder);
-        let rest = echoed.above(PIN_FIELD).intersection(request.present());
-        if !rest.is_empty() {
-            builder.copy(request, rest);
-        }
     });
     match reply {
         Ok(composed) => (code, composed),
@@ -169,23 +230,20 @@ pub(crate) fn compose_reply(
 fn compose_forward(
     round: &Round<'_>,
     route: &Route,
-    upstream: usize,
-    request: &Message<'_>,
-    translated: Option<&PinBlock>,
+    job: &Job<'_>,
     composer: &mut Composer,
 ) -> Result<Composed, Code> {
-    let wire = &*round.setup.plan.upstreams[upstream].wire;
-    let key = round.setup.zones[upstream].mac.as_ref();
-    if wire.mac.is_some() && key.is_none() {
+    let (to, request) = (address(round, job, route.upstream), &job.message);
+    let wire = to.wire;
+    if wire.mac.is_some() && to.key.is_none() {
         return Err(code::FAILURE);
     }
-    let to = Address { link: Link::Upstream(upstream as u16), wire, answered_header: &[], key };
     let composed = composer.compose(to, wire.mti_like(request), |builder| {
         wire.prepare_conversion(builder, request, round.around.now);
-        if let Some((block, step)) = translated.zip(route.translate_pin.as_ref()) {
+        if let Some((block, step)) = job.translated.as_ref().zip(route.translate_pin.as_ref()) {
             let field = step.field.field();
             builder.copy(request, route.kept.below(field + u8::from(step.field.is_nested())));
-            set_pin_block(builder, wire, &step.field, block);
+            builder.set_path(&step.field, pin_value(wire, &step.field, block, &mut [0; 32]));
             builder.copy(request, route.kept.above(field));
         } else {
             builder.copy(request, route.kept);
@@ -198,16 +256,20 @@ fn compose_forward(
     })
 }
 
-#[inline]
-fn set_pin_block(builder: &mut Builder<'_>, wire: &Wire, field: &FieldPath, block: &PinBlock) {
+/// A PIN block as a field holds it: its bytes, or else their hex digits.
+#[inline(always)]
+fn pin_value<'b>(
+    wire: &Wire,
+    field: &FieldPath,
+    block: &'b PinBlock,
+    digits: &'b mut [u8; 32],
+) -> &'b [u8] {
     if wire.dialect.spec(field).is_some_and(|spec| spec.is_binary()) {
-        builder.set_path(field, block.as_bytes());
-        return;
+        return block.as_bytes();
     }
-    let mut digits = [0; 32];
     let digits = &mut digits[..2 * block.as_bytes().len()];
     if hex::encode_to_slice(block.as_bytes(), digits).is_ok() {
         digits.make_ascii_uppercase();
     }
-    builder.set_path(field, digits);
+    digits
 }

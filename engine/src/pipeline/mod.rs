@@ -12,15 +12,17 @@ mod job;
 mod mac;
 mod network;
 mod pin;
+mod stencils;
 
 use std::sync::Arc;
 
-use pinion_iso8583::Layout;
+use pinion_iso8583::{Layout, Parser};
 use pinion_store::{Card, CardId};
 
 pub(crate) use self::ending::compose_reply;
 pub(crate) use self::failures::FailureLog;
 use self::job::{Job, Roll, Round};
+use self::stencils::Stencils;
 use crate::cores::Cores;
 use crate::counters::ShardCounters;
 use crate::desk::{Desk, Facts, Found};
@@ -68,6 +70,8 @@ pub(crate) struct Pipeline {
     cards: Cache<CardId, Card>,
     cached_terminals_max: usize,
     cached_cards_max: usize,
+    parser: Parser,
+    stencils: Stencils,
     layouts: Vec<Layout>,
     jobs: Vec<Job<'static>>,
     scratch: Scratch,
@@ -93,6 +97,8 @@ impl Pipeline {
             cards: Cache::default(),
             cached_terminals_max: config.cached_terminals_max(),
             cached_cards_max: config.cached_cards_max(),
+            parser: Parser::default(),
+            stencils: Stencils::default(),
             layouts: vec![Layout::new(); BATCH_MAX],
             jobs: Vec::with_capacity(BATCH_MAX),
             scratch: Scratch::default(),
@@ -109,9 +115,8 @@ impl Pipeline {
 
     pub(crate) fn refresh(&mut self, refresh: Refresh) {
         if let Some(setup) = refresh.setup {
-            self.setup = setup;
+            (self.setup, self.stencils) = (setup, Stencils::default());
         }
-
         self.caches.resize_with(self.setup.plan.key_sets.len(), KeyCache::default);
         for (key_set, cache) in refresh.caches {
             self.caches[key_set] = cache;
@@ -148,7 +153,8 @@ impl Pipeline {
         let round =
             &Round { setup: &self.setup, frames: requests.frames, around, cards: &self.cards };
         let mut jobs = recycle(std::mem::take(&mut self.jobs));
-        let steps = admit::read(&self.setup.plan, requests, &mut self.layouts, &mut jobs);
+        let (plan, parser) = (&self.setup.plan, &mut self.parser);
+        let steps = admit::read(plan, requests, parser, &mut self.layouts, &mut jobs);
         admit::find_keys(round, &self.caches, &mut jobs, requests.facts.is_empty());
 
         let Scratch { asked, macs, cvvs, chips, pins } = &mut self.scratch;
@@ -173,7 +179,7 @@ impl Pipeline {
         if steps.arqc {
             chip::respond(round, roll, cores, chips);
         }
-        ending::compose(round, roll.jobs, cores, chips, output);
+        ending::compose(round, roll.jobs, cores, chips, &mut self.stencils, output);
         self.jobs = recycle(jobs);
         around.counters.batch_sizes.record(requests.arrivals.len() as u64);
     }

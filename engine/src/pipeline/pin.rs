@@ -8,7 +8,7 @@ use pinion_iso8583::Message;
 use pinion_store::{Card, CardId};
 
 use super::card::with_track;
-use super::job::{Job, Roll, Round, State, absent, code_of, keep_only};
+use super::job::{Job, Roll, Round, State, code_of, keep_only};
 use crate::cores::Cores;
 use crate::desk::Question;
 use crate::keys::Handle;
@@ -18,7 +18,6 @@ use crate::wire::{Code, code, with_field};
 #[derive(Default)]
 pub(super) struct Inputs {
     checks: Vec<(usize, Entry, Reference)>,
-
     /// Beside the jobs.
     cards: Vec<CardId>,
 }
@@ -103,7 +102,7 @@ fn gather(
     if let Some(verdict) = facts.and_then(|facts| facts.verdict) {
         return if verdict == code::APPROVED { Ok(None) } else { Err(verdict) };
     }
-    let Some(entry) = entry(source, job, step.optional)? else { return Ok(None) };
+    let Some(entry) = entry(source, job, step.optional) else { return Ok(None) };
     *card = round.around.desk.card_id(message.pan(&mut [0; 19]).ok_or(code::FORMAT_ERROR)?);
     if !step.from_card_record {
         return Ok(Some((entry, from_track(step, &message).ok_or(code::FORMAT_ERROR)?)));
@@ -173,20 +172,23 @@ fn translate_some(
     cores: &mut Cores,
     jobs: impl Iterator<Item = usize>,
 ) -> Vec<usize> {
-    let results = cores.translate_pins(jobs.filter_map(|index| {
-        let job = &mut roll.jobs[index];
-        let route = job.open_route()?;
-        let (step, source) = route.translate_pin.as_ref().zip(route.pin.as_ref())?;
-        let entry = job.or_end(entry(source, job, step.optional))??;
-        roll.enter(index, |job| {
-            match (&round.setup.shared[step.key], enciphered(round, job, source, entry)) {
-                (Handle::OutboundPin(key), Some(pin)) => {
-                    Ok(PinTranslation { pin, key, format: step.format })
-                }
-                _ => Err(code::FAILURE),
-            }
-        })
-    }));
+    let results = cores.translate_pins(jobs.filter_map(
+        #[inline(always)]
+        |index| {
+            let job = &mut roll.jobs[index];
+            let route = job.open_route()?;
+            let (step, source) = route.translate_pin.as_ref().zip(route.pin.as_ref())?;
+            let entry = entry(source, job, step.optional)?;
+            let (Handle::OutboundPin(key), Some(pin)) =
+                (&round.setup.shared[step.key], enciphered(round, job, source, entry))
+            else {
+                job.end(code::FAILURE);
+                return None;
+            };
+            roll.asked.push(index);
+            Some(PinTranslation { pin, key, format: step.format })
+        },
+    ));
     let mut retries = Vec::new();
     roll.settle(results, |index, job, result| {
         if screen(round, index, job, result.as_ref().err().copied(), &mut retries) {
@@ -199,20 +201,29 @@ fn translate_some(
     retries
 }
 
+/// `None` if the step is passed over, or else the job is ended.
 #[inline(always)]
-fn entry(source: &PinSource, job: &Job<'_>, optional: bool) -> Result<Option<Entry>, Code> {
-    let block = with_field(&job.message, &source.field, |field| {
-        Some(match field.binary::<8>() {
-            Some(bytes) => PinBlock::from_bytes(&bytes),
-            None => field.binary::<16>().and_then(|bytes| PinBlock::from_bytes(&bytes)),
-        })
-    });
-    let Some(block) = block else { return absent(optional) };
+fn entry(source: &PinSource, job: &mut Job<'_>, optional: bool) -> Option<Entry> {
+    let block = with_field(
+        &job.message,
+        &source.field,
+        #[inline(always)]
+        |field| {
+            Some(match field.binary::<8>() {
+                Some(bytes) => PinBlock::from_bytes(&bytes),
+                None => field.binary::<16>().and_then(|bytes| PinBlock::from_bytes(&bytes)),
+            })
+        },
+    );
     match (block, ksn(source, &job.message), job.pan) {
-        (Some(block), Some(ksn @ Some(_)), Some(_)) => Ok(Some(Entry { block, ksn })),
-        (Some(block), None, Some(_)) if source.has_key => Ok(Some(Entry { block, ksn: None })),
-        _ => Err(code::FORMAT_ERROR),
+        (None, ..) if optional => return None,
+        (Some(Some(block)), Some(ksn @ Some(_)), Some(_)) => return Some(Entry { block, ksn }),
+        (Some(Some(block)), None, Some(_)) if source.has_key => {
+            return Some(Entry { block, ksn: None });
+        }
+        _ => job.end(code::FORMAT_ERROR),
     }
+    None
 }
 
 /// `Some(None)` if the message has a key serial number that is malformed.
@@ -244,7 +255,7 @@ fn enciphered<'a>(
 
 /// Whether a PIN operation's result stands. It does not if a former key is to be tried, or if the
 /// terminal has had too many failures: then it learns nothing, as every result gets the same code.
-#[inline]
+#[inline(always)]
 fn screen(
     round: &Round<'_>,
     index: usize,
@@ -252,30 +263,34 @@ fn screen(
     failure: Option<Failure>,
     retries: &mut Vec<usize>,
 ) -> bool {
-    let (link, terminal) = (job.arrival.link, job.terminal);
-    let admits = |failed| {
-        let (limit, log) = (round.setup.pin_failures[usize::from(link)], round.around.pin_failures);
-        limit.is_none_or(|limit| log.admits((link, terminal), failed, limit, round.around.now))
-    };
-    let is_under_dukpt = |job: &Job<'_>| {
-        job.route.and_then(|route| ksn(route.pin.as_ref()?, &job.message)).is_some()
-    };
-    if failure == Some(Failure::BadPinBlock)
-        && !job.uses_former_pin
-        && !is_under_dukpt(job)
-        && admits(false)
-    {
-        job.uses_former_pin = round.has_former_key(job, |keys| keys.pin.is_some());
-        if job.uses_former_pin {
-            retries.push(index);
-        }
-        if job.uses_former_pin || job.state == State::Parked {
-            return false;
-        }
+    if failure == Some(Failure::BadPinBlock) && awaits_former_key(round, job) {
+        retries.extend(job.uses_former_pin.then_some(index));
+        return false;
     }
-    let is_admitted = admits(matches!(failure, Some(Failure::Mismatch | Failure::BadPinBlock)));
+    let is_admitted =
+        admits(round, job, matches!(failure, Some(Failure::Mismatch | Failure::BadPinBlock)));
     if !is_admitted {
         job.end(code::FAILURE);
     }
     is_admitted
+}
+
+/// After a block did not decode: whether a former key is to be tried, or is being looked for.
+#[cold]
+fn awaits_former_key(round: &Round<'_>, job: &mut Job<'_>) -> bool {
+    let is_under_dukpt =
+        job.route.and_then(|route| ksn(route.pin.as_ref()?, &job.message)).is_some();
+    if job.uses_former_pin || is_under_dukpt || !admits(round, job, false) {
+        return false;
+    }
+    job.uses_former_pin = round.has_former_key(job, |keys| keys.pin.is_some());
+    job.uses_former_pin || job.state == State::Parked
+}
+
+#[inline(always)]
+fn admits(round: &Round<'_>, job: &Job<'_>, failed: bool) -> bool {
+    let (link, around) = (job.arrival.link, &round.around);
+    round.setup.pin_failures[usize::from(link)].is_none_or(|limit| {
+        around.pin_failures.admits((link, job.terminal), failed, limit, around.now)
+    })
 }

@@ -5,4 +5,5 @@ mod faults;
 mod node;
 mod parties;
 mod pipe;
+mod repetition;
 mod rig;

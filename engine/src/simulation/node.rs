@@ -16,7 +16,7 @@ use crate::keys::{Keyring, Refresh};
 pub(super) const TERMINALS: usize = 3;
 pub(super) const SWITCH_MAC: u8 = 0x70;
 
-const CONFIG: &str = r#"
+pub(super) const CONFIG: &str = r#"
 version = 1
 
 [[listener]]
@@ -76,6 +76,10 @@ pub(super) struct TestNode {
 
 impl TestNode {
     pub(super) fn new() -> Self {
+        Self::with(CONFIG)
+    }
+
+    pub(super) fn with(config: &str) -> Self {
         let dir = tempfile::tempdir().unwrap();
         let store = Store::create(dir.path(), &Seal::Sandbox).unwrap();
         let node = Node::open_permissive(store.host()).unwrap();
@@ -97,7 +101,7 @@ impl TestNode {
             )
         });
         store.put_keys(Storage::Des, &records.collect::<Vec<_>>()).unwrap();
-        std::fs::write(dir.path().join("pinion.toml"), CONFIG).unwrap();
+        std::fs::write(dir.path().join("pinion.toml"), config).unwrap();
         let config = Config::load(dir.path()).unwrap();
         let mut keyring = Keyring::new(store, node.into(), &config);
         keyring.check(&config.plan).unwrap();
