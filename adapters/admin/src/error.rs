@@ -18,6 +18,9 @@ pub enum Error {
     /// The engine could not be reached, or failed.
     #[error("{0}")]
     Engine(String),
+    /// A failure in one of an act's several steps.
+    #[error("{0}: {1}")]
+    Within(String, Box<Self>),
 }
 
 impl From<cca_core::Error> for Error {
@@ -34,6 +37,7 @@ impl Error {
             Self::Store(_) => cca_core::Error::KeyStorageUnavailable,
             Self::Refused(_) => cca_core::Error::BadCommandData,
             Self::Engine(_) => cca_core::Error::DeviceUnavailable,
+            Self::Within(_, cause) => return cause.code(),
         }
         .code()
     }
@@ -41,7 +45,11 @@ impl Error {
     /// Whether the caller's role, or the lack of one, is the cause.
     pub fn is_denial(&self) -> bool {
         use cca_core::Error::*;
-        let Self::Verb(failure) = self else { return false };
+        let failure = match self {
+            Self::Verb(failure) => failure,
+            Self::Within(_, cause) => return cause.is_denial(),
+            _ => return false,
+        };
         matches!(
             failure.error,
             AccessDenied
@@ -56,3 +64,14 @@ impl Error {
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+pub(crate) trait Context<T> {
+    /// Says which key or step a failure concerns.
+    fn context(self, place: impl ToString) -> Result<T>;
+}
+
+impl<T, E: Into<Error>> Context<T> for std::result::Result<T, E> {
+    fn context(self, place: impl ToString) -> Result<T> {
+        self.map_err(|cause| Error::Within(place.to_string(), Box::new(cause.into())))
+    }
+}

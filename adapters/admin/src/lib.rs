@@ -18,20 +18,19 @@
 //! ```
 
 mod admin;
-mod adoption;
+pub mod at_rest;
 mod audit;
 mod card_file;
 mod cards;
 mod error;
 pub mod json;
-mod keys;
+pub mod keys;
 mod local;
 pub mod officers;
 pub mod protocol;
 mod remote;
 
 pub use crate::admin::{Admin, Target};
-pub use crate::adoption::read_token_file;
 pub use crate::audit::AuditReport;
 pub use crate::card_file::CardFile;
 pub use crate::cards::{CardRow, CardStatus};

@@ -47,7 +47,7 @@ pub struct Route {
 pub const ROUTES: &[Route] = &[
     Route::of::<officers::Request>(),
     Route::of::<keys::ListKeys>(),
-    Route::of::<crate::adoption::AdoptKeys>(),
+    Route::of::<keys::AdoptKeys>(),
     Route::of::<cards::ImportCards>(),
     Route::of::<cards::OneCard>(),
     Route::of::<audit::ReadAudit>(),

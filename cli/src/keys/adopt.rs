@@ -17,7 +17,7 @@ pub(crate) struct Adopt {
 
 impl Adopt {
     pub(super) fn run(self) -> anyhow::Result<()> {
-        let keys = pinion_admin::read_token_file(&self.file)?;
+        let keys = pinion_admin::keys::read_token_file(&self.file)?;
         self.node.admin()?.adopt_keys(&keys, self.replace)?;
         println!("Adopted {} key{}.", keys.len(), if keys.len() == 1 { "" } else { "s" });
         Ok(())

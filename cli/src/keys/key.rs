@@ -2,15 +2,14 @@
 
 use std::io::{self, Write};
 
-use anyhow::{Context, anyhow, ensure};
-use cca_core::key_block::{Header, OptionalBlock, Version};
-use cca_core::{
-    ControlVector, Error, KeyType, Label, LabelPattern, Record, Storage, SymmetricToken, explain,
-};
+use anyhow::{Context, ensure};
+use cca_core::key_block::{OptionalBlock, Version};
+use cca_core::{Error, KeyType, Label, LabelPattern, Record, Storage, SymmetricToken, explain};
+use pinion_admin::Admin;
+use pinion_admin::keys::{self, Design};
 
 use super::adopt::Adopt;
 use super::import::Import;
-use super::keyring::{Design, Keyring};
 use super::report::{Report, print_lines};
 use crate::node_access::NodeAccess;
 
@@ -102,21 +101,14 @@ fn key_type(name: &str) -> Result<KeyType, String> {
 impl NewKey {
     pub(super) fn design(&self) -> anyhow::Result<Design> {
         let key_type = self.key_type.context("a new key needs --type")?;
-        let default = if key_type.may_be_double() { Algorithm::Tdes } else { Algorithm::Des };
-        let (is_aes, key_bytes) = match self.algorithm.unwrap_or(default) {
-            Algorithm::Des => (false, 8),
-            Algorithm::Tdes => (false, 16),
-            Algorithm::Aes128 => (true, 16),
-            Algorithm::Aes192 => (true, 24),
-            Algorithm::Aes256 => (true, 32),
-        };
-        let given: Vec<_> = self.keywords.iter().map(|word| word.to_ascii_uppercase()).collect();
-        let length = if key_bytes == 8 { "SINGLE" } else { "DOUBLE" };
-        let words: Vec<_> = given.iter().map(String::as_str).chain([length]).collect();
-        let control_vector = ControlVector::build(key_type, &words).with_context(|| {
-            format!("{key_type} with {} (see `pinion explain CSNBCVG`)", words.join(", "))
-        })?;
-        Ok(Design { control_vector, is_aes, key_bytes })
+        let algorithm = self.algorithm.map(|algorithm| match algorithm {
+            Algorithm::Des => keys::Algorithm::Des,
+            Algorithm::Tdes => keys::Algorithm::Tdes,
+            Algorithm::Aes128 => keys::Algorithm::Aes128,
+            Algorithm::Aes192 => keys::Algorithm::Aes192,
+            Algorithm::Aes256 => keys::Algorithm::Aes256,
+        });
+        Ok(Design::new(key_type, algorithm, &self.keywords)?)
     }
 }
 
@@ -177,39 +169,34 @@ fn optional_block(text: &str) -> anyhow::Result<OptionalBlock> {
 }
 
 impl BlockOptions {
-    fn header(&self, version: Version, key: &SymmetricToken) -> anyhow::Result<Header> {
-        let vector = match key.control_vector() {
-            ControlVector::ZERO => KeyType::Data.control_vector(),
-            vector => vector,
-        };
-        let mut header =
-            Header::for_key(version, vector, key.is_aes(), key.key_bytes(), self.usage)?;
-        header.mode = self.mode.map_or(header.mode, |[letter]| letter);
-        header.exportability = self.exportability.map_or(header.exportability, |[letter]| letter);
-        header.key_version = self.key_version.unwrap_or(header.key_version);
-        header.optional_blocks = self.optional.clone();
-        Ok(header)
+    /// The report's name for the copy, and the key block that is asked for, if one is.
+    fn form(&self) -> (&'static str, Option<keys::BlockOptions>) {
+        let Some(version) = self.key_block else { return ("token", None) };
+        let mut block = keys::BlockOptions::new(version);
+        (block.usage, block.key_version) = (self.usage, self.key_version);
+        block.mode = self.mode.map(|[letter]| letter);
+        block.exportability = self.exportability.map(|[letter]| letter);
+        block.optional_blocks.clone_from(&self.optional);
+        ("key block", Some(block))
     }
 }
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<()> {
         match self {
-            Self::List { node, pattern, json } => list(&mut Keyring(node.admin()?), &pattern, json),
+            Self::List { node, pattern, json } => list(&mut node.admin()?, &pattern, json),
             Self::Show(target) => show(&target),
             Self::Generate(generate) => generate.run(),
             Self::Import(import) => import.run(),
             Self::Adopt(adopt) => adopt.run(),
             Self::Export(export) => export.run(),
-            Self::Delete { node, pattern, yes } => {
-                delete(&mut Keyring(node.admin()?), &pattern, yes)
-            }
+            Self::Delete { node, pattern, yes } => delete(&mut node.admin()?, &pattern, yes),
         }
     }
 }
 
 /// A key's label, type, cipher and check value.
-pub(super) fn summary(keyring: &mut Keyring, label: Label, token: &SymmetricToken) -> Report {
+pub(super) fn summary(admin: &mut Admin, label: Label, token: &SymmetricToken) -> Report {
     let report = Report::default().with("label", label);
     let algorithm = match (token.is_aes(), token.key_bytes()) {
         (_, 0) => return report.with("type", "NO-KEY"),
@@ -224,15 +211,15 @@ pub(super) fn summary(keyring: &mut Keyring, label: Label, token: &SymmetricToke
         .with("type", vector.key_type().map_or("ERROR", KeyType::name))
         .with("algorithm", algorithm)
         .with("keywords", keywords.join(","));
-    match keyring.check_value(token) {
+    match admin.check_value(token) {
         Ok(check_value) => report.with("check value", check_value),
         Err(error) => report.with("fault", error),
     }
 }
 
-fn record_summary(keyring: &mut Keyring, record: &Record) -> Report {
+fn record_summary(admin: &mut Admin, record: &Record) -> Report {
     let report = match SymmetricToken::parse(&record.token) {
-        Ok(token) => summary(keyring, record.label, &token),
+        Ok(token) => summary(admin, record.label, &token),
         Err(error) => {
             Report::default().with("label", record.label).with("type", "ERROR").with("fault", error)
         }
@@ -241,9 +228,9 @@ fn record_summary(keyring: &mut Keyring, record: &Record) -> Report {
     report.with("created", time(record.created)).with("updated", time(record.updated))
 }
 
-fn list(keyring: &mut Keyring, pattern: &LabelPattern, json: bool) -> anyhow::Result<()> {
+fn list(admin: &mut Admin, pattern: &LabelPattern, json: bool) -> anyhow::Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
-    let mut page = keyring.0.list_keys(Storage::Des, pattern, None, PAGE)?;
+    let mut page = admin.list_keys(Storage::Des, pattern, None, PAGE)?;
     let width = page.iter().map(|record| record.label.as_str().len()).fold(5, usize::max);
     if page.is_empty() {
         eprintln!("No key matches {pattern}. A * stands within one name, as in ATM.*.PIN.");
@@ -252,7 +239,7 @@ fn list(keyring: &mut Keyring, pattern: &LabelPattern, json: bool) -> anyhow::Re
     }
     while let Some(last) = page.last().map(|record| record.label) {
         for record in &page {
-            let row = record_summary(keyring, record);
+            let row = record_summary(admin, record);
             if json {
                 writeln!(out, "{}", row.to_json())?;
                 continue;
@@ -270,7 +257,7 @@ fn list(keyring: &mut Keyring, pattern: &LabelPattern, json: bool) -> anyhow::Re
             )?;
         }
         page = match page.len() {
-            PAGE => keyring.0.list_keys(Storage::Des, pattern, Some(&last), PAGE)?,
+            PAGE => admin.list_keys(Storage::Des, pattern, Some(&last), PAGE)?,
             _ => Vec::new(),
         };
     }
@@ -278,9 +265,9 @@ fn list(keyring: &mut Keyring, pattern: &LabelPattern, json: bool) -> anyhow::Re
 }
 
 fn show(target: &Target) -> anyhow::Result<()> {
-    let mut keyring = Keyring(target.node.admin()?);
-    let record = keyring.find(target.label)?.ok_or(Error::LabelNotFound).context(target.label)?;
-    let report = record_summary(&mut keyring, &record);
+    let mut admin = target.node.admin()?;
+    let record = admin.find_key(target.label)?.ok_or(Error::LabelNotFound).context(target.label)?;
+    let report = record_summary(&mut admin, &record);
     report.with("token", hex::encode_upper(&record.token)).print(target.json)?;
     if !target.json {
         writeln!(io::stdout())?;
@@ -289,71 +276,49 @@ fn show(target: &Target) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn delete(keyring: &mut Keyring, pattern: &LabelPattern, yes: bool) -> anyhow::Result<()> {
+fn delete(admin: &mut Admin, pattern: &LabelPattern, yes: bool) -> anyhow::Result<()> {
     ensure!(
         *pattern != LabelPattern::ALL,
         "** is for listing; delete by label or by a pattern with *"
     );
     let count = match pattern.as_label() {
         Some(_) => 1,
-        None => keyring.0.list_keys(Storage::Des, pattern, None, usize::MAX)?.len(),
+        None => admin.list_keys(Storage::Des, pattern, None, usize::MAX)?.len(),
     };
     ensure!(count > 0, "no key matches {pattern}");
     ensure!(
         yes || pattern.as_label().is_some(),
         "{pattern} matches {count} keys; --yes deletes them"
     );
-    keyring.delete(pattern)?;
+    admin.delete_keys(pattern)?;
     Ok(writeln!(io::stdout(), "Deleted {count} {}.", if count == 1 { "key" } else { "keys" })?)
 }
 
 impl Generate {
     fn run(self) -> anyhow::Result<()> {
-        let (design, label) = (self.key.design()?, self.target.label);
-        let mut keyring = Keyring(self.target.node.admin()?);
-        let place = keyring.claim(label, self.key.replace)?;
-        let Some(kek) = self.kek else {
-            let token = keyring.generate(design)?;
-            keyring.store(place, &token)?;
-            return Ok(summary(&mut keyring, label, &token).print(self.target.json)?);
+        let (design, label, replace) = (self.key.design()?, self.target.label, self.key.replace);
+        let mut admin = self.target.node.admin()?;
+        let report = match self.kek {
+            None => {
+                let token = admin.generate_key(label, design, replace)?;
+                summary(&mut admin, label, &token)
+            }
+            Some(kek) => {
+                let (name, block) = self.block.form();
+                let (token, copy) =
+                    admin.generate_key_pair(label, design, replace, kek, block.as_ref())?;
+                summary(&mut admin, label, &token).with(name, copy)
+            }
         };
-        ensure!(!design.is_aes, "an AES key has no second copy: generate it, then export it");
-        let vector = design.control_vector;
-        let theirs = match vector.key_type() {
-            Some(own) if own.counterpart() != own => own.counterpart().control_vector(),
-            _ => vector.with_exportable(true),
-        };
-        let [ours, theirs] =
-            keyring.generate_pair(design, theirs.with_double(vector.is_double()), kek)?;
-        let external = hex::encode_upper(theirs.as_bytes());
-        let (name, copy) = match self.block.key_block {
-            Some(version) => (
-                "key block",
-                keyring.export_block(&external, kek, &self.block.header(version, &theirs)?)?,
-            ),
-            None => ("token", external),
-        };
-        keyring.store(place, &ours)?;
-        Ok(summary(&mut keyring, label, &ours).with(name, copy).print(self.target.json)?)
+        Ok(report.print(self.target.json)?)
     }
 }
 
 impl Export {
     fn run(self) -> anyhow::Result<()> {
-        let (label, kek) = (self.target.label, self.kek);
-        let mut keyring = Keyring(self.target.node.admin()?);
-        let token = keyring.read(label)?;
-        let exported = match self.block.key_block {
-            Some(version) => self.block.header(version, &token).and_then(|header| {
-                Ok(("key block", keyring.export_block(label.as_str(), kek, &header)?))
-            }),
-            None if token.is_aes() => Err(anyhow!("an AES key leaves only with --key-block D")),
-            None => keyring
-                .export_token(label, kek)
-                .map(|token| ("token", hex::encode_upper(token.as_bytes()))),
-        };
-        let (name, copy) =
-            exported.with_context(|| format!("cannot export {label} under {kek}"))?;
-        Ok(summary(&mut keyring, label, &token).with(name, copy).print(self.target.json)?)
+        let (label, (name, block)) = (self.target.label, self.block.form());
+        let mut admin = self.target.node.admin()?;
+        let (token, copy) = admin.export_key(label, self.kek, block.as_ref())?;
+        Ok(summary(&mut admin, label, &token).with(name, copy).print(self.target.json)?)
     }
 }

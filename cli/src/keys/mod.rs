@@ -4,7 +4,6 @@ mod adopt;
 mod explain;
 mod import;
 mod key;
-mod keyring;
 mod report;
 mod verb;
 

@@ -4,7 +4,8 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use anyhow::ensure;
-use pinion_store::{Act, Backend, Inventory, Seal, Store};
+use pinion_admin::at_rest;
+use pinion_store::{Backend, Seal, Store};
 
 use crate::node_access::{SealAccess, secret};
 
@@ -65,8 +66,8 @@ pub(crate) enum Destination {
 impl Backup {
     pub(crate) fn run(self) -> anyhow::Result<()> {
         let store = self.seal.unsealing(|unseal| Ok(Store::open(&self.dir, unseal)?))?;
-        let file = self.file.display().to_string();
-        let inventory = audited(&store, "backup", &file, || store.backup(&self.file))?;
+        let file = self.file.display();
+        let inventory = at_rest::backup(&store, &self.file)?;
         println!("Wrote and verified {file}: {inventory}.");
         Ok(())
     }
@@ -79,8 +80,7 @@ impl Restore {
             "give the directory first, then the backup"
         );
         let (store, inventory) =
-            self.seal.unsealing(|unseal| Ok(Store::restore(&self.file, &self.dir, unseal)?))?;
-        store.audit(&act("restore", &self.file.display().to_string()), "ok")?;
+            self.seal.unsealing(|unseal| at_rest::restore(&self.file, &self.dir, unseal))?;
         println!("Restored {} in {}: {inventory}.", self.dir.display(), store.backend());
         Ok(())
     }
@@ -103,8 +103,7 @@ impl StoreCommand {
                     ),
                 };
                 let store = seal.unsealing(|unseal| Ok(Store::open_in(from, &dir, unseal)?))?;
-                let inventory: Inventory =
-                    audited(&store, "store copy", &format!("to {to}"), || store.copy_to(to))?;
+                let inventory = at_rest::copy(&store, to)?;
                 println!("Copied to {to} and verified: {inventory}.\n{then}");
             }
             Self::Reseal { dir, new_passphrase_file, new_key_file, seal } => {
@@ -113,7 +112,7 @@ impl StoreCommand {
                     || new_passphrase(new_passphrase_file),
                     |path| Ok(Seal::KeyFile(path)),
                 )?;
-                audited(&store, "store reseal", "", || store.reseal(&new))?;
+                at_rest::reseal(&store, &new)?;
                 println!(
                     "The node is sealed by the new {}. Earlier backups keep the old seal.",
                     store.sealed_by()?
@@ -130,29 +129,4 @@ fn new_passphrase(file: Option<PathBuf>) -> anyhow::Result<Seal> {
         ensure!(secret(None, "New passphrase, again")? == passphrase, "the passphrases differ");
     }
     Ok(Seal::Passphrase(passphrase))
-}
-
-fn act(action: &str, subject: &str) -> Act {
-    Act::new(
-        &format!("holder of the seal (uid {})", rustix::process::getuid().as_raw()),
-        action,
-        subject,
-    )
-}
-
-/// The entry goes first, so that a copy holds the entry for its own making.
-fn audited<T>(
-    store: &Store,
-    action: &str,
-    subject: &str,
-    work: impl FnOnce() -> Result<T, pinion_store::Error>,
-) -> anyhow::Result<T> {
-    let act = act(action, subject);
-    store.audit(&act, "begun")?;
-    let outcome = work();
-    if let Err(error) = &outcome {
-        // The first error is the one to report.
-        let _ = store.audit(&act, &format!("refused: {error}"));
-    }
-    Ok(outcome?)
 }
