@@ -7,6 +7,7 @@ mod node_access;
 mod officers;
 mod serving;
 mod storage;
+mod terminal;
 mod traffic;
 
 use std::process::ExitCode;

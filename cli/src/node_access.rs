@@ -1,13 +1,13 @@
 //! The options by which a command finds, unseals and logs on to a node.
 
-use std::io::{BufRead, IsTerminal};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use cca_core::node::Id;
 use pinion_admin::{Admin, Target};
 use pinion_store::{Store, TlsFiles, Unseal};
-use zeroize::Zeroizing;
+
+use crate::terminal::secret;
 
 const HEADING: &str = "Reaching the node";
 
@@ -106,25 +106,4 @@ pub(crate) fn hint(error: &anyhow::Error) {
     if error.downcast_ref().is_some_and(pinion_admin::Error::is_denial) {
         eprintln!("Give --user with a profile whose role allows this.");
     }
-}
-
-/// Reads a secret from a file; or else from the terminal, unechoed; or else as a line of the input.
-pub(crate) fn secret(file: Option<&Path>, prompt: &str) -> anyhow::Result<Zeroizing<String>> {
-    let prompt = prompt.trim_end_matches([' ', ':']);
-    if let Some(file) = file.filter(|file| *file != Path::new("-")) {
-        return Ok(pinion_store::read_secret(file)?);
-    }
-    let stdin = std::io::stdin();
-    if stdin.is_terminal() {
-        let typed = rpassword::prompt_password(format!("{prompt}: "));
-        return Ok(typed.with_context(|| format!("{prompt}: cannot read the terminal"))?.into());
-    }
-    const LINE_BYTES_MAX: usize = 16 * 1024;
-    let mut line = Zeroizing::new(String::with_capacity(LINE_BYTES_MAX));
-    let count = std::io::Read::take(stdin.lock(), LINE_BYTES_MAX as u64)
-        .read_line(&mut line)
-        .with_context(|| format!("{prompt}: cannot read the input"))?;
-    ensure!(count > 0, "{prompt}: the input has ended");
-    ensure!(count < LINE_BYTES_MAX, "{prompt}: the line is too long");
-    Ok(line.trim_start_matches('\u{FEFF}').trim_end_matches(['\r', '\n']).to_owned().into())
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::node_access::NodeAccess;
+use crate::terminal::print;
 
 #[derive(clap::Args)]
 pub(crate) struct Adopt {
@@ -19,7 +20,10 @@ impl Adopt {
     pub(super) fn run(self) -> anyhow::Result<()> {
         let keys = pinion_admin::keys::read_token_file(&self.file)?;
         self.node.admin()?.adopt_keys(&keys, self.replace)?;
-        println!("Adopted {} key{}.", keys.len(), if keys.len() == 1 { "" } else { "s" });
-        Ok(())
+        Ok(print(&format!(
+            "Adopted {} key{}.",
+            keys.len(),
+            if keys.len() == 1 { "" } else { "s" }
+        ))?)
     }
 }

@@ -8,7 +8,7 @@ use pinion_iso8583::text;
 use serde_json::{Map, Value};
 use zeroize::Zeroizing;
 
-use crate::node_access::secret;
+use crate::terminal::secret;
 
 /// An argument's value: itself, the text of `file:PATH`, or for `-` what is typed at a prompt.
 pub(super) fn value_of(argument: &str, prompt: &str) -> anyhow::Result<Zeroizing<String>> {

@@ -9,8 +9,7 @@ use pinion_admin::officers::{Ceremony, Duty, KeyPart, Officer, check_passphrase}
 use pinion_store::Seal;
 use zeroize::Zeroizing;
 
-use super::new_secret;
-use crate::node_access::secret;
+use crate::terminal::{new_secret, secret};
 
 const HEADING: &str = "The ceremony";
 const OFFICER_FORM: &str = "ROLE=NAME[,PASSPHRASE_FILE[,PARTS_FILE]]";

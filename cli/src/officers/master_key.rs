@@ -7,8 +7,9 @@ use cca_core::node::MasterKeyKind;
 use pinion_admin::officers::{KeyPart, PartPosition, Progress, kind_named};
 use pinion_admin::{Admin, Error};
 
-use super::{new_secret, progress_bar, status, table};
+use super::{progress_bar, status, table};
 use crate::node_access::NodeAccess;
+use crate::terminal::new_secret;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {

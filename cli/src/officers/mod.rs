@@ -7,15 +7,13 @@ mod profile;
 mod role;
 mod status;
 
-use std::io::IsTerminal;
-use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use zeroize::Zeroizing;
 
-use crate::node_access::{NodeAccess, secret};
+use crate::node_access::NodeAccess;
+use crate::terminal::print;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -62,15 +60,6 @@ impl Command {
     }
 }
 
-/// Writes to standard output, whose reader may have left, as `head` does.
-fn print(report: &str) -> std::io::Result<()> {
-    use std::io::{ErrorKind, Write, stdout};
-    match writeln!(stdout(), "{}", report.trim_end()) {
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-        written => written,
-    }
-}
-
 /// Rows in columns, each as wide as its widest cell.
 fn table<const N: usize>(
     heading: [&str; N],
@@ -84,15 +73,6 @@ fn table<const N: usize>(
         format!("{}\n", cells.collect::<String>().trim_end())
     };
     rows.iter().map(line).collect()
-}
-
-/// A secret that nothing can be checked against, so at a terminal it is typed twice.
-fn new_secret(file: Option<&Path>, prompt: &str) -> anyhow::Result<Zeroizing<String>> {
-    let first = secret(file, prompt)?;
-    if file.is_none() && !first.is_empty() && std::io::stdin().is_terminal() {
-        ensure!(first == secret(None, "The same again")?, "the two entries differ");
-    }
-    Ok(first)
 }
 
 /// A bar on standard error, if that is a terminal.

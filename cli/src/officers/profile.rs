@@ -8,8 +8,9 @@ use pinion_admin::officers::check_passphrase;
 use pinion_admin::{Admin, Error};
 use zeroize::Zeroizing;
 
-use super::{new_secret, table};
+use super::table;
 use crate::node_access::NodeAccess;
+use crate::terminal::new_secret;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {

@@ -10,6 +10,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use crate::node_access::NodeAccess;
+use crate::terminal::print;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -43,7 +44,7 @@ impl Command {
             }
             Self::Check { node } => {
                 Engine::check(&Config::load(&node.dir)?, node.store()?)?;
-                println!("{} is in order", node.dir.join("pinion.toml").display());
+                print(&format!("{} is in order", node.dir.join("pinion.toml").display()))?;
             }
         }
         Ok(ExitCode::SUCCESS)

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use pinion_store::{Act, AuditEntry};
 
 use crate::node_access::NodeAccess;
+use crate::terminal::print;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -37,14 +38,16 @@ impl Command {
         match self {
             Self::Verify { node, anchor } => {
                 let report = node.admin()?.verify_audit(anchor.as_deref())?;
-                println!("The audit log is whole. Entries: {}", report.entries);
-                println!("Anchor, to keep elsewhere: {}", report.anchor);
+                let (entries, anchor) = (report.entries, report.anchor);
+                print(&format!(
+                    "The audit log is whole. Entries: {entries}\nAnchor, to keep elsewhere: {anchor}"
+                ))?;
             }
             Self::Show { node, last, mut after, json } => {
                 let mut admin = node.admin()?;
                 loop {
                     let entries = admin.audit_entries(after, after.map_or(last, |_| u32::MAX))?;
-                    match print(&entries, json) {
+                    match print_entries(&entries, json) {
                         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => break,
                         printed => printed?,
                     }
@@ -59,7 +62,7 @@ impl Command {
     }
 }
 
-fn print(entries: &[AuditEntry], json: bool) -> io::Result<()> {
+fn print_entries(entries: &[AuditEntry], json: bool) -> io::Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
     for entry in entries {
         let AuditEntry { number, time, act: Act { actor, action, subject, .. }, outcome, .. } =

@@ -6,7 +6,8 @@ use pinion_admin::{Admin, CardFile, CardStatus};
 use pinion_iso8583::mask;
 use zeroize::Zeroizing;
 
-use crate::node_access::{NodeAccess, secret};
+use crate::node_access::NodeAccess;
+use crate::terminal::{print, secret};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -35,16 +36,16 @@ pub(crate) struct OneCard {
 
 impl Command {
     pub(crate) fn run(self) -> anyhow::Result<()> {
-        match self {
+        let report = match self {
             Self::Import { node, file } => {
                 let cards = CardFile::read(&file)?;
                 let count = node.admin()?.import_cards(cards.rows())?;
-                println!("Imported {count} card{}.", if count == 1 { "" } else { "s" });
+                format!("Imported {count} card{}.", if count == 1 { "" } else { "s" })
             }
             Self::Unblock(card) => match card.ask(Admin::unblock_card)? {
-                (card, CardStatus { failures: 0, .. }) => println!("{card} had no wrong PINs."),
+                (card, CardStatus { failures: 0, .. }) => format!("{card} had no wrong PINs."),
                 (card, before) => {
-                    println!("{card} is unblocked; wrong PINs were {}.", before.failures)
+                    format!("{card} is unblocked; wrong PINs were {}.", before.failures)
                 }
             },
             Self::Show(card) => {
@@ -55,15 +56,15 @@ impl Command {
                     (false, true) => "an offset",
                     (false, false) => "no record",
                 };
-                println!("{card} has {record}; wrong PINs in a row: {}.", status.failures);
+                format!("{card} has {record}; wrong PINs in a row: {}.", status.failures)
             }
             Self::Delete(card) => {
                 let (card, before) = card.ask(Admin::delete_card)?;
                 anyhow::ensure!(before.pvv || before.offset, "{card} has no record");
-                println!("Deleted the record of {card}.");
+                format!("Deleted the record of {card}.")
             }
-        }
-        Ok(())
+        };
+        Ok(print(&report)?)
     }
 }
 

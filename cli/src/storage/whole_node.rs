@@ -1,13 +1,13 @@
 //! `pinion backup`, `restore` and `store`. These open the store themselves, so they need its seal.
 
-use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use anyhow::ensure;
 use pinion_admin::at_rest;
 use pinion_store::{Backend, Seal, Store};
 
-use crate::node_access::{SealAccess, secret};
+use crate::node_access::SealAccess;
+use crate::terminal::{new_secret, print};
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {
@@ -68,7 +68,7 @@ impl Backup {
         let store = self.seal.unsealing(|unseal| Ok(Store::open(&self.dir, unseal)?))?;
         let file = self.file.display();
         let inventory = at_rest::backup(&store, &self.file)?;
-        println!("Wrote and verified {file}: {inventory}.");
+        print(&format!("Wrote and verified {file}: {inventory}."))?;
         Ok(())
     }
 }
@@ -81,7 +81,7 @@ impl Restore {
         );
         let (store, inventory) =
             self.seal.unsealing(|unseal| at_rest::restore(&self.file, &self.dir, unseal))?;
-        println!("Restored {} in {}: {inventory}.", self.dir.display(), store.backend());
+        print(&format!("Restored {} in {}: {inventory}.", self.dir.display(), store.backend()))?;
         Ok(())
     }
 }
@@ -104,29 +104,24 @@ impl StoreCommand {
                 };
                 let store = seal.unsealing(|unseal| Ok(Store::open_in(from, &dir, unseal)?))?;
                 let inventory = at_rest::copy(&store, to)?;
-                println!("Copied to {to} and verified: {inventory}.\n{then}");
+                print(&format!("Copied to {to} and verified: {inventory}.\n{then}"))?;
             }
             Self::Reseal { dir, new_passphrase_file, new_key_file, seal } => {
                 let store = seal.unsealing(|unseal| Ok(Store::open(&dir, unseal)?))?;
-                let new = new_key_file.map_or_else(
-                    || new_passphrase(new_passphrase_file),
-                    |path| Ok(Seal::KeyFile(path)),
-                )?;
+                let new = match new_key_file {
+                    Some(path) => Seal::KeyFile(path),
+                    None => Seal::Passphrase(new_secret(
+                        new_passphrase_file.as_deref(),
+                        "New passphrase",
+                    )?),
+                };
                 at_rest::reseal(&store, &new)?;
-                println!(
+                print(&format!(
                     "The node is sealed by the new {}. Earlier backups keep the old seal.",
                     store.sealed_by()?
-                );
+                ))?;
             }
         }
         Ok(())
     }
-}
-
-fn new_passphrase(file: Option<PathBuf>) -> anyhow::Result<Seal> {
-    let passphrase = secret(file.as_deref(), "New passphrase")?;
-    if file.is_none() && std::io::stdin().is_terminal() {
-        ensure!(secret(None, "New passphrase, again")? == passphrase, "the passphrases differ");
-    }
-    Ok(Seal::Passphrase(passphrase))
 }

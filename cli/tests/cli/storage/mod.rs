@@ -4,7 +4,7 @@ mod cluster;
 
 use std::fs;
 
-use crate::harness::{Card, Link, Sandbox, run};
+use crate::harness::{Card, Ended, Link, Sandbox, pinion, run};
 
 const TERMINAL: &str = "T0000001";
 
@@ -81,4 +81,20 @@ fn a_sealed_backup_of_a_running_node_serves_again_and_shows_as_a_rollback() {
             .failure()
             .contains("rolled back")
     );
+}
+
+#[test]
+fn a_reader_that_has_left_fails_no_command() {
+    let sandbox = Sandbox::new();
+    let (dir, backup) = (sandbox.dir(), sandbox.file("backup"));
+    for args in [
+        &["audit", "verify", dir][..],
+        &["card", "show", dir, "4111111111111111"],
+        &["backup", dir, &backup],
+        &["check", dir],
+    ] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        Ended::of(pinion().args(args).stdout(writer)).success();
+    }
 }
