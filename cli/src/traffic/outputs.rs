@@ -53,7 +53,7 @@ impl Outputs {
 }
 
 pub(super) fn read_report(path: &Path) -> anyhow::Result<Report> {
-    let text = fs::read_to_string(path).with_context(|| path.display().to_string())?;
+    let text = pinion_iso8583::text::read(path)?;
     Report::from_json(&text).with_context(|| path.display().to_string())
 }
 

@@ -108,6 +108,9 @@ fn reports_are_written_and_two_runs_compared() {
     assert!(summary.contains("400 right, 0 wrong") && summary.ends_with("Passed.\n"), "{summary}");
     assert!(fs::read_to_string(log).unwrap().contains(",HIST"));
     assert!(fs::read_to_string(page).unwrap().contains("<h1>&#60;first&#62;</h1>"));
+    // As PowerShell saves what `--json -` prints.
+    let saved = format!("\u{FEFF}{}", fs::read_to_string(&json).unwrap());
+    fs::write(&json, saved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()).unwrap();
     run(["compare", &json, &json, "--html", &both]).success();
     assert!(fs::read_to_string(both).unwrap().contains("p99, baseline"));
     let nowhere = sandbox.file("no/such.html");
