@@ -133,21 +133,15 @@ impl Header {
         let found =
             choices.find(|&(row, usage, mode)| row.takes(control_vector, usage, mode, algorithm));
         let (_, usage, mode) = found.ok_or(Error::KeyBlockUsageUnsupported)?;
-        let (key_version, exportability) = (*b"00", b'E');
-        Ok(Self {
-            version,
-            usage,
-            algorithm,
-            mode,
-            key_version,
-            exportability,
-            optional_blocks: Vec::new(),
-        })
+        Ok(Self::plain(version, usage, algorithm, mode))
     }
 
     /// A header with no optional block, for this key's cipher and length.
     pub(crate) fn new(version: Version, usage: [u8; 2], mode: u8, key: &KeyValue) -> Self {
-        let algorithm = algorithm(key.is_aes(), key.to_bytes().len());
+        Self::plain(version, usage, algorithm(key.is_aes(), key.to_bytes().len()), mode)
+    }
+
+    fn plain(version: Version, usage: [u8; 2], algorithm: u8, mode: u8) -> Self {
         let (key_version, exportability) = (*b"00", b'E');
         Self {
             version,

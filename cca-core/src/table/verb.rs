@@ -228,6 +228,13 @@ impl Verb {
         always.chain(by_keyword).chain(by_case).collect()
     }
 
+    /// Whether any call of the verb needs this command.
+    pub fn may_need(&self, point: AccessPoint) -> bool {
+        self.access.contains(&point)
+            || self.access_when.iter().any(|case| case.0 == point)
+            || self.keywords().any(|keyword| keyword.access.contains(&point))
+    }
+
     /// Every keyword of every group.
     pub fn keywords(&self) -> impl Iterator<Item = &'static Keyword> + use<> {
         self.groups.iter().flat_map(|group| group.keywords)

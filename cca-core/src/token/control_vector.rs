@@ -198,10 +198,14 @@ impl ControlVector {
         self.is_exportable() && !self.is_key_part()
     }
 
+    /// The default control vector of a DATA key of either length.
+    pub(crate) fn default_data(double: bool) -> Self {
+        KeyType::Data.control_vector().with_double(double)
+    }
+
     /// The control vector of an external token: that of a default DATA key is zero.
     pub(crate) fn outbound(self) -> Self {
-        let default_data = KeyType::Data.control_vector().with_double(self.is_double());
-        if self == default_data { Self::ZERO } else { self }
+        if self == Self::default_data(self.is_double()) { Self::ZERO } else { self }
     }
 
     /// With bits `first` to `last` of each half replaced.

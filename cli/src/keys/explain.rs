@@ -48,12 +48,8 @@ fn code(code: Code) -> anyhow::Result<()> {
 
 fn access_point(point: AccessPoint) -> anyhow::Result<()> {
     point.name().with_context(|| format!("Pinion does not use the command {point}"))?;
-    let needs = |verb: &&Verb| {
-        let by_keyword = verb.keywords().flat_map(|keyword| keyword.access);
-        let by_case = verb.access_when.iter().map(|case| &case.0);
-        verb.access.iter().chain(by_keyword).chain(by_case).any(|&needed| needed == point)
-    };
-    let verbs: Vec<_> = Verb::all().filter(needs).map(|verb| verb.entry).collect();
+    let verbs: Vec<_> =
+        Verb::all().filter(|verb| verb.may_need(point)).map(|verb| verb.entry).collect();
     let mut out = io::stdout().lock();
     writeln!(out, "{point}: {}.", origin(point.source()))?;
     if point.is_guard() {

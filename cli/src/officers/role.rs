@@ -124,12 +124,8 @@ fn show(role: &Role) -> String {
 
 fn points(points: impl Iterator<Item = AccessPoint>) -> String {
     let row = |point: AccessPoint| {
-        let uses = |verb: &&Verb| {
-            verb.access.contains(&point)
-                || verb.access_when.iter().any(|case| case.0 == point)
-                || verb.keywords().any(|keyword| keyword.access.contains(&point))
-        };
-        let verbs: Vec<_> = Verb::all().filter(uses).map(|verb| verb.entry).collect();
+        let verbs: Vec<_> =
+            Verb::all().filter(|verb| verb.may_need(point)).map(|verb| verb.entry).collect();
         let verbs = if point.is_guard() { "(guard)".into() } else { verbs.join(" ") };
         [format!("{:04X}", point.offset()), point.name().unwrap_or_default().into(), verbs]
     };

@@ -5,7 +5,6 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 use pinion_engine::{Config, Engine, Options};
-use rustix::process::{Resource, getrlimit, setrlimit};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
@@ -52,10 +51,7 @@ impl Command {
 }
 
 fn serve(node: &NodeAccess, shards: Option<NonZeroUsize>) -> anyhow::Result<()> {
-    // The usual soft limit of 1,024 descriptors is far below the limit of connections.
-    let mut files = getrlimit(Resource::Nofile);
-    files.current = files.maximum;
-    if let Err(cause) = setrlimit(Resource::Nofile, files) {
+    if let Err(cause) = crate::raise_file_limit() {
         tracing::warn!(%cause, "cannot raise the limit on open files");
     }
     let (config, mut options) = (Config::load(&node.dir)?, Options::default());

@@ -16,7 +16,6 @@ use pinion_iso8583::Framing;
 use pinion_loadtest::load::Progress;
 use pinion_loadtest::report::words;
 use pinion_loadtest::scenario::Link;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 #[derive(clap::Subcommand)]
@@ -82,9 +81,8 @@ impl LinkArgs {
         link.connections = self.connections.or(link.connections);
         set(&mut link.dialect, self.dialect);
         set(&mut link.framing, self.framing);
-        // Each connection is a file. If this fails, the connection that is one too many says so.
-        let most = getrlimit(Resource::Nofile).maximum;
-        let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+        // If this fails, the connection that is one too many says so.
+        let _ = crate::raise_file_limit();
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
+
+use crate::mail::lock;
 
 pub(super) const FAILURES_MAX: u32 = 10;
 pub(super) const WINDOW: Duration = Duration::from_secs(60);
@@ -27,7 +29,7 @@ pub(super) struct Attempts(Mutex<Windows>);
 impl Attempts {
     /// Counts an attempt as failed before it is made, so that parallel ones cannot outrun the count.
     pub(super) fn begin(&self, peer: Option<IpAddr>, now: Instant) -> Attempt {
-        let (mut windows, peer) = (self.lock(), peer.map(network));
+        let (mut windows, peer) = (lock(&self.0), peer.map(network));
         windows.retain(|_, (began, _)| now.duration_since(*began) < WINDOW);
         if peer.is_some() && windows.len() >= PEERS_MAX && !windows.contains_key(&peer) {
             return Attempt::Refused;
@@ -43,13 +45,9 @@ impl Attempts {
 
     /// Takes back the count of an attempt that succeeded.
     pub(super) fn succeeded(&self, peer: Option<IpAddr>) {
-        self.lock()
+        lock(&self.0)
             .entry(peer.map(network))
             .and_modify(|(_, count)| *count = count.saturating_sub(1));
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Windows> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::pin::pin;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use http_body_util::{BodyExt, Full};
@@ -18,6 +18,7 @@ use tokio::sync::{Semaphore, watch};
 use zeroize::Zeroizing;
 
 use super::routes::{Answer, Peer, Request, Router};
+use crate::mail::lock;
 
 /// The longest body over TCP, where it is read before its sender is known.
 const TCP_BODY_BYTES_MAX: usize = 2 << 20;
@@ -107,9 +108,7 @@ impl Service {
                 body: &body,
                 peer,
             };
-            service
-                .router
-                .answer(&mut session.lock().unwrap_or_else(PoisonError::into_inner), &request)
+            service.router.answer(&mut lock(&session), &request)
         });
         act.await.unwrap_or_else(|_| {
             Answer::refusal(StatusCode::INTERNAL_SERVER_ERROR, "the act failed inside the engine")

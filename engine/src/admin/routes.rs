@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::net::IpAddr;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::Instant;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -16,6 +16,7 @@ use zeroize::Zeroizing;
 
 use super::attempts::{Attempt, Attempts, FAILURES_MAX};
 use super::openapi;
+use crate::mail::lock;
 
 #[derive(Clone, Copy)]
 pub(super) enum Peer {
@@ -233,7 +234,7 @@ impl Router {
         let mut halves = credentials.splitn(2, |&byte| byte == b':');
         let (user, passphrase) =
             (halves.next().unwrap_or_default(), halves.next().unwrap_or_default());
-        let _turn = self.basic_turn.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = lock(&self.basic_turn);
         self.limit_logon(session, request.peer, |session| {
             let mut args = Args::new(Verb::find("CSUALCT").expect("the table has Logon_Control"));
             args.set_text("rule_array", "LOGON,PPHRASE")?;

@@ -54,9 +54,8 @@ pub(super) const KEYS: Verb = Verb::new(
 
 fn send_key(call: &Call<'_>) -> Result<(), Error> {
     let DesKey { control_vector, clear: key } = input_key(call)?;
-    let may_leave = control_vector.is_well_formed() && control_vector.is_exportable();
-    let may_leave =
-        (may_leave && !control_vector.is_key_part()) || control_vector == ControlVector::ZERO;
+    let may_leave = (control_vector.is_well_formed() && control_vector.may_leave())
+        || control_vector == ControlVector::ZERO;
     call.at("input_key", allowed(may_leave))?;
     let secure_messaging = call.key("secmsg_key", Usage::SecureMessageKey)?.clear;
     call.at(

@@ -2,7 +2,7 @@
 
 use crate::dispatch::Call;
 use crate::token::ClearKey;
-use crate::{AccessPoint, Error, Group, KeyType, Keyword, Param, TokenKind, Verb};
+use crate::{AccessPoint, ControlVector, Error, Group, KeyType, Keyword, Param, TokenKind, Verb};
 
 const NOTES: &[&str] = &[
     "A null target gets the default DATA control vector; any other must be an internal DATA token \
@@ -44,7 +44,7 @@ fn import(call: &Call<'_>, target: &'static str) -> Result<(), Error> {
     let key = key.map_err(|_| call.fault("clear_key_length", Error::BadLength))?;
     let token = call.token(target)?;
     let control_vector = match token.kind() {
-        TokenKind::Null => KeyType::Data.control_vector().with_double(key.is_double()),
+        TokenKind::Null => ControlVector::default_data(key.is_double()),
         TokenKind::Internal => token.control_vector(),
         TokenKind::External => return Err(call.fault(target, Error::NotInternalToken)),
     };

@@ -173,7 +173,7 @@ pub(super) fn open_external(
 ) -> Result<DesKey, Error> {
     let mut key = call.at(name, token.open_external(call.kernel(), kek))?;
     if key.control_vector == ControlVector::ZERO {
-        key.control_vector = KeyType::Data.control_vector().with_double(key.clear.is_double());
+        key.control_vector = ControlVector::default_data(key.clear.is_double());
     }
     call.ensure(key.control_vector.is_well_formed(), name, Error::ControlVectorViolation)?;
     Ok(key)

@@ -161,10 +161,6 @@ fn padding(call: &Call<'_>) -> Option<Padding> {
     }
 }
 
-fn default_data(double: bool) -> ControlVector {
-    KeyType::Data.control_vector().with_double(double)
-}
-
 /// The public key of a parameter, if it may carry `key`.
 fn wrapping_key(call: &Call<'_>, name: &'static str, key: &ClearKey) -> Result<PublicKey, Error> {
     let public = public_key(call, name)?;
@@ -178,7 +174,7 @@ fn export(call: &mut Call<'_>) -> Result<(), Error> {
     const PUBLIC: &str = "RSA_public_key_token";
     let DesKey { control_vector, clear } = call.open(SOURCE, &call.token(SOURCE)?)?;
     call.ensure(control_vector.key_type() == Some(KeyType::Data), SOURCE, Error::NotDataKey)?;
-    let is_default = control_vector == default_data(clear.is_double());
+    let is_default = control_vector == ControlVector::default_data(clear.is_double());
     call.ensure(is_default, SOURCE, Error::ControlVectorViolation)?;
     let public = wrapping_key(call, PUBLIC, &clear)?;
     let padding = padding(call).ok_or(Error::BadKeyword)?;
@@ -214,7 +210,7 @@ fn generate_data_key(call: &Call<'_>) -> Result<DesKey, Error> {
         "" => given.is_double(),
         length => matches!(length, "DOUBLE" | "KEYLN16"),
     };
-    let control_vector = default_data(double);
+    let control_vector = ControlVector::default_data(double);
     let fits = [ControlVector::ZERO, control_vector].contains(&given.control_vector());
     call.ensure(fits, LOCAL, Error::ControlVectorViolation)?;
     let clear = ClearKey::random(call.host(), double)?;
@@ -266,7 +262,7 @@ fn import(call: &mut Call<'_>) -> Result<(), Error> {
         Some(padding) => {
             let value = padding.decipher(&private, call.bytes(BLOCK), [8, 16], &mut rng);
             let clear = ClearKey::from_bytes(&call.at(BLOCK, value)?)?;
-            DesKey { control_vector: default_data(clear.is_double()), clear }
+            DesKey { control_vector: ControlVector::default_data(clear.is_double()), clear }
         }
         None => open_pka92(call, &private, &mut rng)?,
     };
