@@ -125,7 +125,8 @@ impl fmt::Debug for Reply {
 pub struct Failure {
     /// The cause.
     pub error: Error,
-    /// The parameter, keyword or command at fault, if known. It never holds a secret.
+    /// The parameter, keyword or command at fault, if known. It never quotes a value, but it may
+    /// quote a mistyped name or keyword, so it is for the caller and not for a log.
     pub detail: Option<String>,
 }
 

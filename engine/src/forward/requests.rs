@@ -19,7 +19,7 @@ const FLIGHTS_PER_ACTIVE: usize = 4;
 pub(super) struct Queued {
     flight: u32,
     serial: u64,
-    turn: Readiness,
+    readiness: Readiness,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -32,7 +32,7 @@ enum Readiness {
 
 impl Queued {
     pub(super) fn is_new(&self) -> bool {
-        self.turn == Readiness::New
+        self.readiness == Readiness::New
     }
 }
 
@@ -84,7 +84,7 @@ impl Forwarder {
         }
         flight.is_advice = mti.class() == 4 || mti.digits()[2] != b'0';
         flight.forward = Some(forward.copy(bytes, bytes, &mut flight.bytes));
-        self.queue.push_back(Queued { flight: index, serial: flight.serial, turn: readiness });
+        self.queue.push_back(Queued { flight: index, serial: flight.serial, readiness });
         self.flights.set_stage(index, Stage::Queued);
         self.flights.set_due(index, turn.now + upstream.timeout);
         Ok(())
@@ -149,10 +149,10 @@ impl Forwarder {
             .queue
             .iter_mut()
             .rev()
-            .take_while(|queued| !matches!(queued.turn, Readiness::AfterCommit(_)));
+            .take_while(|queued| !matches!(queued.readiness, Readiness::AfterCommit(_)));
         unticketed
             .filter(|queued| queued.is_new())
-            .for_each(|queued| queued.turn = Readiness::AfterCommit(ticket));
+            .for_each(|queued| queued.readiness = Readiness::AfterCommit(ticket));
         self.send_through(turn, 0, true);
         while let Some(commit) = self.journal.poll() {
             self.send_through(turn, commit.through, commit.durable);
@@ -160,8 +160,8 @@ impl Forwarder {
     }
 
     fn send_through(&mut self, turn: Turn<'_>, through: u64, is_durable: bool) {
-        let is_decided = |queued: &mut Queued| !matches!(queued.turn, Readiness::AfterCommit(ticket) if ticket > through);
-        while let Some(Queued { flight: index, serial, turn: readiness }) =
+        let is_decided = |queued: &mut Queued| !matches!(queued.readiness, Readiness::AfterCommit(ticket) if ticket > through);
+        while let Some(Queued { flight: index, serial, readiness }) =
             self.queue.pop_front_if(is_decided)
         {
             let flight = &self.flights[index];

@@ -25,6 +25,8 @@ const IDENTIFYING: FieldSet = FieldSet::of(&[7, 11, 12, 32, 33]);
 const REVERSAL: Mti = Mti::new(420);
 /// How soon a reversal that found no link with room is tried again.
 const RETRY: Duration = Duration::from_millis(50);
+/// With this many frames composed in one turn, further reversals wait as long.
+const OUTGOING_MAX: usize = 4096;
 
 /// The fields that a reversal takes from its original.
 fn copied_fields(upstream: &Upstream) -> FieldSet {
@@ -138,8 +140,10 @@ impl Forwarder {
         } else {
             REVERSAL
         });
-        let link =
-            self.links.choose(upstream, &self.connections).filter(|_| self.outgoing.len() < 4096);
+        let link = self
+            .links
+            .choose(upstream, &self.connections)
+            .filter(|_| self.outgoing.len() < OUTGOING_MAX);
         let Some((link, to)) = link.zip(turn.switch_address(&[], mti)) else {
             return self.flights.set_due(index, turn.now + RETRY);
         };
