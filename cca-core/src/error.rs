@@ -126,7 +126,7 @@ impl Error {
     }
 
     /// Whether the verb ran to its end: return code 0 or 4.
-    pub const fn is_notice(self) -> bool {
+    pub(crate) const fn is_notice(self) -> bool {
         self.code().return_code <= 4
     }
 }

@@ -86,7 +86,7 @@ fn des_token(bytes: &[u8; 64]) -> Vec<Line> {
 }
 
 /// Explains a control vector's left half, bit by bit.
-pub fn control_vector(vector: ControlVector) -> Vec<Line> {
+fn control_vector(vector: ControlVector) -> Vec<Line> {
     if vector == ControlVector::ZERO {
         return vec![line("bits 0-63", "0", "DATA, as it travels outside a node")];
     }

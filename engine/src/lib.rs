@@ -6,7 +6,7 @@
 //! the switch's answers and reverses what does not reach its terminal. Both are state machines that
 //! are handed their streams and their time, so a simulation can drive them too.
 
-pub mod admin;
+mod admin;
 mod clerk;
 mod config;
 mod cores;

@@ -121,7 +121,7 @@ impl Admin {
     }
 
     /// Carries out a security officer's request.
-    pub fn officers(&mut self, request: &officers::Request) -> Result<officers::Reply> {
+    pub(crate) fn officers(&mut self, request: &officers::Request) -> Result<officers::Reply> {
         self.perform(request)
     }
 

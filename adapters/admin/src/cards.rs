@@ -30,10 +30,10 @@ pub struct CardRow {
 
 impl CardRow {
     /// The most cards in one import.
-    pub const IMPORT_MAX: usize = 10_000_000;
+    pub(crate) const IMPORT_MAX: usize = 10_000_000;
 
     /// The record that the row stands for, or what is wrong with it, without any of its values.
-    pub fn card(&self) -> std::result::Result<Card, &'static str> {
+    pub(crate) fn card(&self) -> std::result::Result<Card, &'static str> {
         check_pan(&self.pan)?;
         let pvv = match (self.pvki.as_bytes(), self.pvv.as_bytes()) {
             (_, []) => None,

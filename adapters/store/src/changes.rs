@@ -70,11 +70,6 @@ impl Changes {
 }
 
 impl Store {
-    /// The change counter. It rises with every change to keys, cards or the node's state.
-    pub fn version(&self) -> Result<u64> {
-        Ok(self.0.database.with(Part::Node, version)? as u64)
-    }
-
     /// Returns when no process can still act on what the store held before this call: every
     /// running engine has applied the changes, and every [`Store::host`] cache has lapsed.
     pub fn settle(&self) -> Result<()> {

@@ -45,8 +45,7 @@ pub use crate::keys::KeySwap;
 pub use crate::member::{Commit, Entry, Event, Journal, JournalFull, Member, Tries, Verdict};
 pub use crate::seal::{Seal, Unseal};
 pub use crate::settings::{Backend, Settings, read_secret};
-pub use crate::sql::schema::FORMAT_VERSION;
-use crate::sql::schema::write_meta;
+use crate::sql::schema::{FORMAT_VERSION, write_meta};
 use crate::sql::{Database, Part, Value};
 pub use crate::tls::TlsFiles;
 

@@ -17,15 +17,15 @@ pub(crate) const CONFIG_FILE: &str = "pinion.toml";
 #[non_exhaustive]
 pub struct Settings {
     /// A PostgreSQL connection URL. Setting it puts the node there.
-    pub url: Option<String>,
+    pub(crate) url: Option<String>,
     /// The PostgreSQL schema that holds the node's tables.
-    pub schema: String,
+    pub(crate) schema: String,
     /// A file with the PostgreSQL password, to keep it out of the URL.
-    pub password_file: Option<PathBuf>,
+    pub(crate) password_file: Option<PathBuf>,
     /// With `ca`, PostgreSQL is reached by TLS only, and verified.
-    pub tls: TlsFiles,
+    pub(crate) tls: TlsFiles,
     /// How long an engine keeps using cached keys after it lost the database.
-    pub grace_seconds: u32,
+    pub(crate) grace_seconds: u32,
 }
 
 impl Default for Settings {
@@ -53,7 +53,7 @@ impl fmt::Debug for Settings {
 pub enum Backend {
     /// Files in the node's directory.
     Sqlite,
-    /// The database of [`Settings::url`].
+    /// The database that `url` in `[store]` names.
     Postgres,
 }
 
@@ -80,7 +80,7 @@ impl Settings {
     }
 
     /// Reads the `[store]` table of `dir/pinion.toml`. Without the file or the table, the default.
-    pub fn read(dir: &Path) -> Result<Self> {
+    pub(crate) fn read(dir: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         struct Config {
             #[serde(default)]

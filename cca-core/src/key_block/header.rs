@@ -30,7 +30,7 @@ impl Version {
     }
 
     /// The block's first character.
-    pub fn letter(self) -> u8 {
+    pub(crate) fn letter(self) -> u8 {
         b'A' + self as u8
     }
 

@@ -125,7 +125,7 @@ impl LogonContext {
     }
 
     /// Who is logged on.
-    pub fn user(&self) -> Id {
+    pub(crate) fn user(&self) -> Id {
         self.user
     }
 

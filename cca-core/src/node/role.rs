@@ -25,7 +25,7 @@ pub struct Hours {
 
 impl Hours {
     /// Every minute of every day.
-    pub const ALWAYS: Self = Self { earliest: (0, 0), latest: (0, 0), days: 0xFE };
+    const ALWAYS: Self = Self { earliest: (0, 0), latest: (0, 0), days: 0xFE };
 
     /// Whether no minute of the week is left out.
     pub fn is_always(self) -> bool {

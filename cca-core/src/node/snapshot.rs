@@ -57,7 +57,7 @@ impl Snapshot {
     }
 
     /// The node's environment identifier.
-    pub fn eid(&self) -> Option<[u8; 16]> {
+    pub(crate) fn eid(&self) -> Option<[u8; 16]> {
         self.0.state.environment_id
     }
 

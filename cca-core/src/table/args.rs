@@ -40,7 +40,7 @@ pub struct Args<'a> {
 
 impl<'a> Args<'a> {
     /// The most keywords in a rule array.
-    pub const KEYWORDS_MAX: usize = 32;
+    pub(crate) const KEYWORDS_MAX: usize = 32;
 
     /// A call with no input set.
     pub fn new(verb: &'static Verb) -> Self {

@@ -100,7 +100,7 @@ pub struct Param {
     /// A clear key, PIN, passphrase or account number: never logged, and asked for at a prompt.
     pub secret: bool,
     /// In the JSON form a binary input may be short or left out, and is filled with zeros.
-    pub optional: bool,
+    pub(crate) optional: bool,
     /// What it is for, where the name does not say.
     pub help: &'static str,
 }

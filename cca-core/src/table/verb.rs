@@ -56,9 +56,9 @@ pub struct Group {
     /// Whether a call must give one.
     pub required: bool,
     /// Whether the first keyword holds when none is given.
-    pub first_is_default: bool,
+    first_is_default: bool,
     /// Whether a call may give more than one.
-    pub several: bool,
+    pub(crate) several: bool,
 }
 
 impl Group {

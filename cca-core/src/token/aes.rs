@@ -88,7 +88,7 @@ impl AesToken {
     }
 
     /// Whether the token holds a key.
-    pub fn has_key(&self) -> bool {
+    pub(crate) fn has_key(&self) -> bool {
         self.data.payload_bytes != 0
     }
 
@@ -98,12 +98,12 @@ impl AesToken {
     }
 
     /// The verification pattern of the AES master key, 8 bytes.
-    pub fn master_key_pattern(&self) -> &[u8] {
+    pub(crate) fn master_key_pattern(&self) -> &[u8] {
         &self.bytes[PATTERN]
     }
 
     /// The same key under the current master key; the token itself if it is there already.
-    pub fn reenciphered(&self, snapshot: &Snapshot) -> Result<Self, Error> {
+    pub(crate) fn reenciphered(&self, snapshot: &Snapshot) -> Result<Self, Error> {
         snapshot.require(AccessPoint::KEY_TOKEN_CHANGE)?;
         let AssociatedData { control_vector, completeness, .. } = self.data;
         Self::under_master_key(snapshot, control_vector, completeness, &self.open(snapshot)?.0)

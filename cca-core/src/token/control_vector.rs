@@ -116,7 +116,7 @@ impl ControlVector {
     pub const ZERO: Self = Self([0, 0]);
 
     /// From its halves, as they are.
-    pub const fn new(left: u64, right: u64) -> Self {
+    pub(crate) const fn new(left: u64, right: u64) -> Self {
         Self([left, right])
     }
 
@@ -137,12 +137,12 @@ impl ControlVector {
     }
 
     /// Bits `first` to `last` of the left half, as a number.
-    pub const fn field(self, first: u32, last: u32) -> u64 {
+    pub(crate) const fn field(self, first: u32, last: u32) -> u64 {
         (self.0[0] & bits(first, last)) >> (63 - last)
     }
 
     /// Whether a bit of the left half is on.
-    pub const fn bit(self, number: u32) -> bool {
+    pub(crate) const fn bit(self, number: u32) -> bool {
         self.field(number, number) == 1
     }
 
@@ -304,7 +304,7 @@ impl ControlVector {
     }
 
     /// [`Error::ControlVectorViolation`] unless the use is permitted.
-    pub fn require(self, usage: Usage) -> Result<(), Error> {
+    pub(crate) fn require(self, usage: Usage) -> Result<(), Error> {
         if self.permits(usage) { Ok(()) } else { Err(Error::ControlVectorViolation) }
     }
 }

@@ -76,15 +76,6 @@ impl KeyToken {
         token.sealed()
     }
 
-    /// An external token round a key of 8 or 16 bytes that is wrapped already.
-    pub fn external(control_vector: ControlVector, wrapped: &[u8]) -> Result<Self, Error> {
-        let key = ClearKey::from_bytes(wrapped)?;
-        if control_vector != ControlVector::ZERO && key.is_double() != control_vector.is_double() {
-            return Err(Error::KeyTypeLengthMismatch);
-        }
-        Ok(Self::assemble(TokenKind::External, control_vector, &key, [0; 8]))
-    }
-
     /// A finished token round halves that are wrapped already.
     pub(crate) fn assemble(
         kind: TokenKind,
@@ -118,7 +109,7 @@ impl KeyToken {
     }
 
     /// The version byte.
-    pub fn version(&self) -> u8 {
+    fn version(&self) -> u8 {
         self.0[VERSION]
     }
 
@@ -128,7 +119,7 @@ impl KeyToken {
     }
 
     /// Whether the token holds a control vector.
-    pub fn has_control_vector(&self) -> bool {
+    pub(crate) fn has_control_vector(&self) -> bool {
         self.kind() != TokenKind::Null && self.0[FLAGS] & CONTROL_VECTOR_PRESENT != 0
     }
 
@@ -142,18 +133,18 @@ impl KeyToken {
     }
 
     /// Whether the key is double length.
-    pub fn is_double(&self) -> bool {
+    pub(crate) fn is_double(&self) -> bool {
         self.control_vector().is_double()
             || (self.kind() == TokenKind::External && self.version() == 1)
     }
 
     /// The wrapped key: 8 or 16 bytes.
-    pub fn wrapped_key(&self) -> &[u8] {
+    pub(crate) fn wrapped_key(&self) -> &[u8] {
         &self.0[KEY][..if self.is_double() { 16 } else { 8 }]
     }
 
     /// The verification pattern of an internal token's master key: 8 bytes, or 2 in version 3.
-    pub fn master_key_pattern(&self) -> &[u8] {
+    pub(crate) fn master_key_pattern(&self) -> &[u8] {
         &self.0[if self.version() == 3 { SHORT_PATTERN } else { PATTERN }]
     }
 
@@ -216,7 +207,7 @@ impl KeyToken {
     }
 
     /// The same key under the current master key; the token itself if it is there already.
-    pub fn reenciphered(&self, snapshot: &Snapshot) -> Result<Self, Error> {
+    pub(crate) fn reenciphered(&self, snapshot: &Snapshot) -> Result<Self, Error> {
         snapshot.require(crate::AccessPoint::KEY_TOKEN_CHANGE)?;
         match self.open(snapshot)? {
             (_, Age::Current) => Ok(*self),

@@ -69,12 +69,12 @@ impl KeyType {
     }
 
     /// What a key of the type does.
-    pub const fn purpose(self) -> &'static str {
+    pub(crate) const fn purpose(self) -> &'static str {
         ROWS[self as usize].3
     }
 
     /// Whether the type has single-length keys.
-    pub fn may_be_single(self) -> bool {
+    pub(crate) fn may_be_single(self) -> bool {
         ROWS[self as usize].2 != Lengths::Double
     }
 

@@ -37,7 +37,7 @@ impl SymmetricToken {
     }
 
     /// Null, internal or external.
-    pub fn kind(&self) -> TokenKind {
+    pub(crate) fn kind(&self) -> TokenKind {
         match self {
             Self::Des(token) => token.kind(),
             Self::Aes(_) => TokenKind::Internal,

@@ -40,17 +40,16 @@ const FAREWELL: Duration = Duration::from_secs(5);
 /// The `[admin]` table of `pinion.toml`. The Unix socket needs no setting.
 #[derive(Clone, Debug, Default, Deserialize, Eq, PartialEq)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Settings {
+pub(crate) struct Settings {
     /// An address on which to serve HTTPS too.
-    pub listen: Option<String>,
+    pub(crate) listen: Option<String>,
     /// The certificate and key for `listen`; with `ca`, each client needs a certificate.
-    pub tls: TlsFiles,
+    pub(crate) tls: TlsFiles,
 }
 
 impl Settings {
     /// Checks the settings and their files, without listening.
-    pub fn check(&self, dir: &Path) -> io::Result<()> {
+    pub(crate) fn check(&self, dir: &Path) -> io::Result<()> {
         self.acceptor(dir).map(drop)
     }
 
@@ -66,7 +65,7 @@ impl Settings {
 }
 
 /// A running admin server. Dropping it lets the acts in progress finish, and stops it.
-pub struct Server {
+pub(crate) struct Server {
     address: Option<SocketAddr>,
     socket: Option<SocketFile>,
     stop: watch::Sender<()>,
@@ -81,7 +80,7 @@ struct Https {
 
 impl Server {
     /// Listens on `dir/admin.sock`, and on TCP if the settings say so.
-    pub fn start(dir: &Path, settings: &Settings, local: Local) -> io::Result<Self> {
+    pub(crate) fn start(dir: &Path, settings: &Settings, local: Local) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .max_blocking_threads(WORKERS)
@@ -119,7 +118,7 @@ impl Server {
     }
 
     /// Where HTTPS is served, if it is.
-    pub fn address(&self) -> Option<SocketAddr> {
+    pub(crate) fn address(&self) -> Option<SocketAddr> {
         self.address
     }
 }

@@ -66,7 +66,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
 /// A length of time with its unit: `250ms`, `2s`, `1.5m`, `1h`.
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
 #[serde(try_from = "String")]
-pub struct Period(pub Duration);
+pub(crate) struct Period(pub(crate) Duration);
 
 impl Period {
     const MAX: Duration = Duration::from_secs(30 * 24 * 3600);

@@ -198,6 +198,9 @@ impl Engine {
                 self.listening.push(self.doors.open(door, origin, &places, BACK_OFF_MAX)?);
             }
         }
+        if let Some(address) = self.admin.as_ref().and_then(admin::Server::address) {
+            tracing::info!(%address, "the admin server listens");
+        }
         for (link, address) in &self.addresses {
             tracing::info!(link = &**link, %address, "listening");
         }

@@ -1,18 +1,4 @@
 //! What a load run or a replay found, as text, JSON, an HdrHistogram log and an HTML page.
-//!
-//! ```
-//! use std::time::Duration;
-//! use pinion_loadtest::report::{Fault, Recorder, Tally};
-//!
-//! let (mut recorder, mut tally) = (Recorder::new("Two requests"), Tally::default());
-//! tally.sent(2);
-//! tally.answered(Some(Duration::from_micros(80)), b"00");
-//! tally.right();
-//! tally.fault(Fault::Missing, "the host closed the connection");
-//! recorder.close_interval(Duration::from_secs(1), &mut tally);
-//! let report = recorder.finish();
-//! assert_eq!((report.sent, report.right, report.count(Fault::Missing)), (2, 1, 1));
-//! ```
 
 mod chart;
 mod html;
@@ -25,8 +11,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub use recorder::Recorder;
-pub use tally::Tally;
+pub(crate) use recorder::Recorder;
+pub(crate) use tally::Tally;
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -89,11 +75,11 @@ pub enum Fault {
 
 impl Fault {
     /// Every kind, gravest first.
-    pub const ALL: &[Self] =
+    pub(crate) const ALL: &[Self] =
         &[Self::Wrong, Self::Late, Self::Missing, Self::Rejected, Self::Unmatched];
 
     /// The kind's name in reports.
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Wrong => "wrong",
             Self::Late => "late",
@@ -173,7 +159,7 @@ pub struct Table {
 
 impl Table {
     /// A table with no rows yet.
-    pub fn new(title: &str, columns: &[&str]) -> Self {
+    pub(crate) fn new(title: &str, columns: &[&str]) -> Self {
         let columns = columns.iter().map(|&column| column.to_owned()).collect();
         Self { title: title.to_owned(), columns, rows: Vec::new() }
     }

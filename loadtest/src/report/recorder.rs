@@ -14,7 +14,7 @@ const LOG_LEGEND: &str =
     "\"StartTimestamp\",\"Interval_Length\",\"Interval_Max\",\"Interval_Compressed_Histogram\"\n";
 
 /// A report in the making.
-pub struct Recorder {
+pub(crate) struct Recorder {
     report: Report,
     total: Tally,
     elapsed: Duration,
@@ -23,7 +23,7 @@ pub struct Recorder {
 
 impl Recorder {
     /// Starts a report on a run that begins now.
-    pub fn new(title: &str) -> Self {
+    pub(crate) fn new(title: &str) -> Self {
         let now = SystemTime::now();
         let mut serializer = V2DeflateSerializer::new();
         let mut histogram_log = b"#[Histogram log format version 1.3]\n".to_vec();
@@ -45,7 +45,7 @@ impl Recorder {
     }
 
     /// Ends an interval at `elapsed` from the start, with what `tally` holds, and empties it.
-    pub fn close_interval(&mut self, elapsed: Duration, tally: &mut Tally) -> Interval {
+    pub(crate) fn close_interval(&mut self, elapsed: Duration, tally: &mut Tally) -> Interval {
         let length = elapsed.saturating_sub(self.elapsed);
         let mut lines = Vec::new();
         IntervalLogWriterBuilder::new()
@@ -72,7 +72,7 @@ impl Recorder {
     }
 
     /// The report on the closed intervals. Its settings, tables, notes and failures are empty.
-    pub fn finish(self) -> Report {
+    pub(crate) fn finish(self) -> Report {
         let total = self.total;
         let codes = total.codes();
         let mut faults = Vec::new();

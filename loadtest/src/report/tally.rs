@@ -18,7 +18,7 @@ type Code = [u8; 8];
 
 /// Counts and latencies. Nothing but a new cause or code allocates.
 #[derive(Clone, Debug)]
-pub struct Tally {
+pub(crate) struct Tally {
     pub(super) sent: u64,
     pub(super) answered: u64,
     pub(super) right: u64,
@@ -36,12 +36,12 @@ impl Default for Tally {
 
 impl Tally {
     /// Counts requests that left.
-    pub fn sent(&mut self, count: u64) {
+    pub(crate) fn sent(&mut self, count: u64) {
         self.sent += count;
     }
 
     /// Counts an answer to a request. Follow it with [`Tally::right`] or [`Tally::fault`].
-    pub fn answered(&mut self, latency: Option<Duration>, code: &[u8]) {
+    pub(crate) fn answered(&mut self, latency: Option<Duration>, code: &[u8]) {
         self.answered += 1;
         if let Some(latency) = latency {
             self.waited(latency);
@@ -57,17 +57,17 @@ impl Tally {
     }
 
     /// Counts an answer that passed every check.
-    pub fn right(&mut self) {
+    pub(crate) fn right(&mut self) {
         self.right += 1;
     }
 
     /// Counts a fault. The cause goes into reports, so it must hold no card data.
-    pub fn fault(&mut self, kind: Fault, cause: &str) {
+    pub(crate) fn fault(&mut self, kind: Fault, cause: &str) {
         self.count_fault(kind, cause, 1);
     }
 
     /// Moves all of `other` here, and leaves it empty.
-    pub fn take_from(&mut self, other: &mut Tally) {
+    pub(crate) fn take_from(&mut self, other: &mut Tally) {
         self.sent += std::mem::take(&mut other.sent);
         self.answered += std::mem::take(&mut other.answered);
         self.right += std::mem::take(&mut other.right);

@@ -32,7 +32,7 @@ pub fn time(microseconds: f64) -> String {
 }
 
 /// One count as a percentage of another: `0.25%`.
-pub fn share(part: u64, whole: u64) -> String {
+pub(crate) fn share(part: u64, whole: u64) -> String {
     let percent = 100.0 * part as f64 / whole.max(1) as f64;
     match percent {
         _ if part > 0 && percent < 0.005 => "0.00%".to_owned(),

@@ -17,11 +17,11 @@ const RATE_MAX: f64 = 1e9;
 #[non_exhaustive]
 pub struct Load {
     /// An open loop at this many requests a second.
-    pub rate: Option<f64>,
+    pub(crate) rate: Option<f64>,
     /// An open loop in ramps and steps.
     pub stages: Vec<Stage>,
     /// A closed loop that keeps this many requests unanswered.
-    pub in_flight: Option<usize>,
+    in_flight: Option<usize>,
     /// How long `rate` or `in_flight` is measured.
     pub duration: Time,
     /// How long requests go before the measurement begins.

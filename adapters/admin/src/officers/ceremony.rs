@@ -75,7 +75,7 @@ impl Starter {
     }
 
     /// The file's contents.
-    pub fn text(&self) -> &str {
+    fn text(&self) -> &str {
         &self.0
     }
 }

@@ -1,6 +1,6 @@
 //! What security officers do: the ceremony, roles, profiles, master keys and the node's status.
 //!
-//! Most of it is plain verbs. What needs the store as well is a [`Request`].
+//! Most of it is plain verbs. What needs the store as well is a request of its own.
 
 mod access;
 mod audit;
@@ -27,8 +27,8 @@ pub use self::duties::Duty;
 pub use self::master_keys::PartPosition;
 pub use self::parts::{KeyPart, kind_named};
 pub use self::points::points_named;
-pub(crate) use self::records::check_verb;
-pub use self::records::{Step, Survey, Tally};
+pub(crate) use self::records::{Step, check_verb};
+pub use self::records::{Survey, Tally};
 pub use self::status::{RegisterStatus, Status};
 use crate::error::{Error, Result};
 use crate::{Admin, Local};
@@ -36,8 +36,7 @@ use crate::{Admin, Local};
 /// A security officer's request.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(tag = "request", rename_all = "kebab-case", deny_unknown_fields)]
-#[non_exhaustive]
-pub enum Request {
+pub(crate) enum Request {
     /// Asks for a [`Status`].
     Status,
     /// Counts the key records under each master key.
@@ -54,8 +53,7 @@ pub enum Request {
 /// The answer to a [`Request`].
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Reply {
+pub(crate) enum Reply {
     /// To [`Request::Status`].
     Status(Box<Status>),
     /// To [`Request::Survey`].

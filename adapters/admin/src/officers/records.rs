@@ -32,7 +32,7 @@ pub struct Tally {
     /// Under a key that the node does not hold, and so of no use.
     pub unknown: u64,
     /// The label of the first record under the old key.
-    pub first_old: Option<String>,
+    first_old: Option<String>,
 }
 
 /// The records that hold a key under a master key, by the name of that key's kind.
@@ -48,14 +48,13 @@ impl Survey {
 
 /// What one step of re-enciphering did.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
-#[non_exhaustive]
-pub struct Step {
+pub(crate) struct Step {
     /// The label to go on after, unless this was the last step.
-    pub next: Option<String>,
+    pub(crate) next: Option<String>,
     /// How many records it moved to the current key.
-    pub moved: u64,
+    pub(crate) moved: u64,
     /// The first record that it could not move, and why.
-    pub failure: Option<String>,
+    pub(crate) failure: Option<String>,
 }
 
 fn storage_of(kind: MasterKeyKind) -> (Storage, usize) {

@@ -89,7 +89,7 @@ impl Status {
     }
 
     /// The registers of one master key.
-    pub fn registers(&self, kind: MasterKeyKind) -> Result<&RegisterStatus> {
+    pub(crate) fn registers(&self, kind: MasterKeyKind) -> Result<&RegisterStatus> {
         let found = self.master_keys.iter().find(|registers| registers.kind == kind.to_string());
         found.ok_or_else(unreadable_answer)
     }

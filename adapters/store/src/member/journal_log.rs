@@ -22,6 +22,7 @@ const SLACK_BYTES: usize = 1 << 20;
 const SLACK_SEGMENTS: usize = 1024;
 
 /// An open journal entry. Its bytes may hold a PAN.
+#[non_exhaustive]
 pub struct Entry {
     /// What to [close](crate::Journal::close) once the reversal is acknowledged.
     pub id: u64,

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::files;
 
 /// The version of the tables and of everything sealed in them.
-pub const FORMAT_VERSION: i64 = 1;
+pub(crate) const FORMAT_VERSION: i64 = 1;
 
 pub(crate) struct Table {
     pub(crate) name: &'static str,
