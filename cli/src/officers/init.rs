@@ -1,10 +1,9 @@
 //! `pinion init`.
 
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use pinion_admin::officers::{Ceremony, Starter};
-use pinion_iso8583::Dialect;
 use pinion_loadtest::sandbox;
 
 use super::{ceremony, status};
@@ -62,12 +61,7 @@ impl Init {
 
     fn hold_ceremony(self) -> anyhow::Result<String> {
         Ceremony::check_directory(&self.dir)?;
-        // The engine looks for a dialect's file beside its configuration, not where the user stands.
-        let file = std::fs::canonicalize(&self.dialect).ok().filter(|path| path.is_file());
-        let dialect = file.map_or(self.dialect, |path| path.display().to_string());
-        Dialect::load(&dialect, Path::new(""))?;
-        let starter = Starter::new(&dialect, self.listen, &self.upstream, self.metrics);
-
+        let starter = Starter::new(&self.dialect, self.listen, &self.upstream, self.metrics)?;
         let (seal, ceremony) = self.answers.complete()?;
         let status = ceremony.perform(&self.dir, &seal, &starter)?;
         let dir = self.dir.display();

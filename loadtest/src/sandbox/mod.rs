@@ -9,6 +9,7 @@ use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 
 use cca_core::node::{Id, Node};
+use pinion_iso8583::{Dialect, Mti};
 use pinion_store::{Seal, Store};
 
 use crate::Error;
@@ -91,7 +92,7 @@ fn configuration(options: &Options) -> Result<String, Error> {
     let file = Some(Path::new(&options.dialect)).filter(|path| path.is_file());
     let file = file.and_then(|path| path.canonicalize().ok());
     let dialect = file.map_or(options.dialect.clone(), |path| path.display().to_string());
-    pinion_iso8583::Dialect::load(&dialect, Path::new("")).map_err(Error::invalid)?;
+    let loaded = Dialect::load(&dialect, Path::new("")).map_err(Error::invalid)?;
     let defaults = Options::default();
     let listen = address("listen", &options.listen)?;
     let mut text = replaced(include_str!("pinion.toml"), "listen", &defaults.listen, &listen);
@@ -104,12 +105,22 @@ fn configuration(options: &Options) -> Result<String, Error> {
         text.insert_str(routes.map_or(text.len(), |at| at + 1), &section);
     }
     text = replaced(&text, "dialect", &defaults.dialect, &quoted(&dialect));
+    text = with_version(&text, &loaded);
     text += "\n# Prometheus metrics at /metrics; health checks at /healthz and /readyz.\n";
     text += &match &options.metrics {
         Some(metrics) => format!("[metrics]\nlisten = {}\n", address("metrics", metrics)?),
         None => "# [metrics]\n# listen = \"127.0.0.1:9583\"\n".to_owned(),
     };
     Ok(text)
+}
+
+/// The routes' message types, with the dialect's version digit.
+fn with_version(text: &str, dialect: &Dialect) -> String {
+    let start = format!("\"{}", char::from(dialect.mti(Mti::new(200)).digits()[0]));
+    let line = |line: &str| {
+        if line.starts_with("mti = ") { line.replace("\"0", &start) } else { line.into() }
+    };
+    text.split_inclusive('\n').map(line).collect()
 }
 
 fn replaced(text: &str, setting: &str, default: &str, value: &str) -> String {

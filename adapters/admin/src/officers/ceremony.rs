@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use cca_core::node::{Caller, Id, MasterKeyKind, Node, Passphrase, Profile};
 use cca_core::{Args, Core, MemoryHost, Verb};
+use pinion_iso8583::{Dialect, Mti};
 use pinion_store::{Seal, Store};
 use zeroize::Zeroizing;
 
@@ -56,27 +57,29 @@ pub struct Starter(String);
 
 impl Starter {
     /// One listener whose requests are forwarded to one switch, each under the LISTENER role.
+    /// `dialect` is a shipped one's name, or a file.
     pub fn new(
         dialect: &str,
         listen: SocketAddr,
         upstream: &str,
         metrics: Option<SocketAddr>,
-    ) -> Self {
+    ) -> Result<Self> {
+        // The engine looks for a dialect's file beside its configuration, not where the user stands.
+        let file = fs::canonicalize(dialect).ok().filter(|path| path.is_file());
+        let dialect = file.map_or(dialect.to_owned(), |path| path.display().to_string());
+        let loaded = Dialect::load(&dialect, Path::new("")).map_err(|e| refused(e.to_string()))?;
+        let version = char::from(loaded.mti(Mti::new(200)).digits()[0]);
         // A JSON string is a TOML string too.
         let quoted = |text: &str| serde_json::Value::from(text).to_string();
         let line = |line: &str| match line.split_once(" = ") {
             Some(("listen", _)) => format!("listen = \"{listen}\"\n"),
             Some(("dial", _)) => format!("dial = {}\n", quoted(upstream)),
-            Some(("dialect", _)) => format!("dialect = {}\n", quoted(dialect)),
+            Some(("dialect", _)) => format!("dialect = {}\n", quoted(&dialect)),
+            Some(("mti", _)) => line.replace("\"0", &format!("\"{version}")) + "\n",
             _ => format!("{line}\n"),
         };
         let metrics = metrics.map(|address| format!("\n[metrics]\nlisten = \"{address}\"\n"));
-        Self(include_str!("pinion.toml").lines().map(line).chain(metrics).collect())
-    }
-
-    /// The file's contents.
-    fn text(&self) -> &str {
-        &self.0
+        Ok(Self(include_str!("pinion.toml").lines().map(line).chain(metrics).collect()))
     }
 }
 
@@ -168,7 +171,7 @@ impl Ceremony {
         admin.log_off()?;
 
         let created = File::options().write(true).create_new(true).mode(0o600).open(&path);
-        match created.and_then(|mut file| file.write_all(starter.text().as_bytes())) {
+        match created.and_then(|mut file| file.write_all(starter.0.as_bytes())) {
             Err(error) if error.kind() != ErrorKind::AlreadyExists => {
                 Err(refused(format!("{}: {error}", path.display())))
             }

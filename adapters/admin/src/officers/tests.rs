@@ -182,13 +182,15 @@ const PART_3: &str = "70737576797A7C7F 62D6A28585641A98 4FBF462691C85EEC";
 #[test]
 fn a_ceremony_makes_a_node_under_dual_control() {
     let dir = tempfile::tempdir().unwrap();
-    let starter = Starter::new("binary-87", "127.0.0.1:1".parse().unwrap(), "a\"b:2", None);
+    let starter =
+        Starter::new("binary-93", "127.0.0.1:1".parse().unwrap(), "a\"b:2", None).unwrap();
     let ceremony = ceremony(&[PART_1, PART_2, PART_3]).unwrap();
     let status = ceremony.perform(dir.path(), &Seal::Sandbox, &starter).unwrap();
     assert_eq!(status.registers(Des).unwrap().current.as_deref(), Some("5666F63D5FD12720"));
     assert!(status.master_keys.iter().all(|key| key.current.is_some() && key.new.is_none()));
     let written = std::fs::read_to_string(dir.path().join("pinion.toml")).unwrap();
-    assert!(written.contains("dial = \"a\\\"b:2\"\ndialect = \"binary-87\"\n"), "{written}");
+    assert!(written.contains("dial = \"a\\\"b:2\"\ndialect = \"binary-93\"\n"), "{written}");
+    assert!(written.contains(r#"mti = ["1100", "1200", "14xx"]"#), "{written}");
     let again = ceremony.perform(dir.path(), &Seal::Sandbox, &starter).unwrap_err();
     assert!(again.to_string().ends_with("is not empty"));
 

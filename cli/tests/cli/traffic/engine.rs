@@ -54,6 +54,22 @@ fn the_sandbox_answers_every_kind_of_request_rightly() {
 }
 
 #[test]
+fn a_sandbox_serves_in_every_shipped_dialect() {
+    for dialect in pinion_iso8583::Dialect::builtins() {
+        let (folder, listen, name) = (tempfile::tempdir().unwrap(), free_address(), dialect.name());
+        let dir = folder.path().display();
+        let addresses = format!("--listen {listen} --upstream {}", free_address());
+        run(format!("init {dir} --sandbox --terminals 20 --dialect {name} {addresses}").split(' '))
+            .success();
+        let _engine = Running::listening(pinion().arg("serve").arg(folder.path()), listen);
+        let (status, report) = load(&format!(
+            "--sandbox {listen} --dialect {name} --mix pvv,translate,wrong-pin --rate 200 --duration 100ms --terminals 20 --timeout 20s"
+        ));
+        assert_eq!((status, &report["right"]), (0, &20.into()), "{name}: {}", report["faults"]);
+    }
+}
+
+#[test]
 fn terminals_take_new_keys_during_a_run_and_a_later_run_must_ask_for_them() {
     let sandbox = Sandbox::new();
     let _engine = sandbox.serve();
