@@ -10,7 +10,7 @@ use super::{ceremony, status};
 
 #[derive(clap::Args)]
 pub(crate) struct Init {
-    /// The node's directory, which must be empty or absent
+    /// The node's directory: empty or absent, or for a real node with a pinion.toml and its files
     dir: PathBuf,
     /// Make a ready node with published test keys, which unseals itself
     #[arg(long, conflicts_with = "Answers")]

@@ -18,6 +18,7 @@ use crate::error::Result;
 use crate::{Admin, Local};
 
 const CONFIGURATION: &str = "pinion.toml";
+const NODE_DATABASE: &str = "node.db";
 
 /// One person at the ceremony.
 pub struct Officer {
@@ -89,11 +90,14 @@ pub struct Ceremony {
 }
 
 impl Ceremony {
-    /// Refuses a directory that holds anything but a configuration.
+    /// Refuses a directory that is in use. It may hold a configuration, and then the files which that
+    /// names, but no node.
     pub fn check_directory(dir: &Path) -> Result<()> {
-        let names =
-            fs::read_dir(dir).map(|entries| entries.flatten().map(|entry| entry.file_name()));
-        match names.map(|mut names| names.any(|name| name != CONFIGURATION)) {
+        let is_in_use = |mut entries: fs::ReadDir| match dir.join(CONFIGURATION).exists() {
+            true => dir.join(NODE_DATABASE).exists(),
+            false => entries.next().is_some(),
+        };
+        match fs::read_dir(dir).map(is_in_use) {
             Ok(true) => Err(refused(format!("{} is not empty", dir.display()))),
             Err(error) if error.kind() != ErrorKind::NotFound => {
                 Err(refused(format!("{}: {error}", dir.display())))

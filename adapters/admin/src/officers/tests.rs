@@ -215,6 +215,16 @@ fn a_ceremony_makes_a_node_under_dual_control() {
 }
 
 #[test]
+fn only_a_configuration_may_bring_other_files_to_a_ceremony() {
+    let dir = tempfile::tempdir().unwrap();
+    let admits = |name| {
+        std::fs::write(dir.path().join(name), "").unwrap();
+        Ceremony::check_directory(dir.path()).is_ok()
+    };
+    assert_eq!(["db.password", "pinion.toml", "node.db"].map(admits), [false, true, false]);
+}
+
+#[test]
 fn a_ceremony_is_refused_before_it_makes_a_bad_key() {
     let refusal = |parts: &[&str]| ceremony(parts).err().unwrap().to_string();
     assert_eq!(refusal(&[PART_1]), "no officer has the role LAST");
