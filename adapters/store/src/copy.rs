@@ -33,8 +33,11 @@ pub struct Inventory {
 
 impl fmt::Display for Inventory {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { keys, cards, audit_entries, .. } = self;
-        write!(f, "{keys} key records, {cards} cards, {audit_entries} audit entries")
+        let count =
+            |count: u64, one, many| format!("{count} {}", if count == 1 { one } else { many });
+        let keys = count(self.keys, "key record", "key records");
+        let entries = count(self.audit_entries, "audit entry", "audit entries");
+        write!(f, "{keys}, {}, {entries}", count(self.cards, "card", "cards"))
     }
 }
 
@@ -107,13 +110,25 @@ impl Store {
         }
         files::create_dir(dir)?;
         Database::new(dir, &Settings::read(dir)?)?.refuse_node()?;
-        if let Some(config) = row(BACKUP_CONFIG)?.filter(|_| !dir.join(CONFIG_FILE).exists()) {
-            files::write_new(&dir.join(CONFIG_FILE), &config)?;
+        let config = row(BACKUP_CONFIG)?.filter(|_| !dir.join(CONFIG_FILE).exists());
+        if let Some(config) = &config {
+            files::write_new(&dir.join(CONFIG_FILE), config)?;
         }
         let settings = Settings::read(dir)?;
-        let target = Database::new(dir, &settings)?;
-        let inventory = copy(&backup.0.database, &target, BACKUP_PARTS)?;
-        Ok((Self::assemble(dir, &settings, target, backup.0.root.clone())?, inventory))
+        backup.restore_to(dir, &settings).map_err(|error| match (&config, &settings.url) {
+(Some(_), Some(_)) => Error::Invalid(format!(
+"{error}; the backup's {CONFIG_FILE} is now in {}: put the files that it names there and \
+                 point it at an empty database, or take out [store] to restore to SQLite",
+dir.display()
+)),
+_ => error,
+})
+    }
+
+    fn restore_to(&self, dir: &Path, settings: &Settings) -> Result<(Self, Inventory)> {
+        let target = Database::new(dir, settings)?;
+        let inventory = copy(&self.0.database, &target, BACKUP_PARTS)?;
+        Ok((Self::assemble(dir, settings, target, self.0.root.clone())?, inventory))
     }
 
     /// Copies the node, with its pending reversals, to the other store of its directory, which must

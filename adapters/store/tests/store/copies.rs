@@ -39,6 +39,7 @@ fn a_backup_restores_all_but_the_journal(site: &Site) {
     let _running = fill(&store);
     let made = store.backup(&path).unwrap();
     assert_eq!((made.keys, made.cards, made.audit_entries), (2, 1, 1));
+    assert_eq!(made.to_string(), "2 key records, 1 card, 1 audit entry");
     assert!(store.backup(&path).unwrap_err().to_string().contains("never replaces"));
 
     assert_eq!(Store::restore(&path, target.dir(), &Unseal::default()).unwrap().1, made);
@@ -96,4 +97,20 @@ fn a_node_moves_to_postgres_and_back() {
     let back = Store::open_in(Backend::Sqlite, elsewhere.dir(), &Unseal::default()).unwrap();
     assert_filled(&back);
     assert_eq!(contents(&Engine::join(&back).orphans()), [b"pending"]);
+}
+
+#[test]
+fn a_restore_that_stops_at_the_backups_own_settings_names_the_way_on() {
+    let folder = tempfile::tempdir().unwrap();
+    let [node, path, target] = ["node", "backup", "target"].map(|name| folder.path().join(name));
+    let store = Store::create(&node, &pinion_store::Seal::Sandbox).unwrap();
+    let config = "[store]\nurl = 'host=localhost'\npassword_file = 'db.password'\n";
+    fs::write(node.join("pinion.toml"), config).unwrap();
+    assert_eq!(store.backup(&path).unwrap().to_string(), "0 key records, 0 cards, 0 audit entries");
+
+    let restore = || Store::restore(&path, &target, &Unseal::default()).map(drop);
+    let said = restore().unwrap_err().to_string();
+    assert!(said.contains("db.password") && said.contains("take out [store]"), "{said}");
+    fs::write(target.join("pinion.toml"), "").unwrap();
+    assert_eq!(restore(), Ok(()));
 }
