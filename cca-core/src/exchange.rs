@@ -64,6 +64,7 @@ pub fn issue(
             Header::for_key(version, theirs.control_vector, like.is_aes, like.key_bytes, None)?;
         key_block::export(
             snapshot,
+            &|point| snapshot.require(point),
             host,
             &kek,
             &Header { exportability: b'N', ..header },
@@ -92,7 +93,13 @@ pub fn accept(
     let (kek, like) = (open_kek(snapshot, kek, Usage::Import)?, Model::of(snapshot, like)?);
     let mut control_vector = like.control_vector;
     let value = if let Wrapping::KeyBlock(version) = wrapping {
-        let (header, key) = key_block::import(snapshot, &kek, wrapped, Some(like.key_type))?;
+        let (header, key) = key_block::import(
+            snapshot,
+            &|point| snapshot.require(point),
+            &kek,
+            wrapped,
+            Some(like.key_type),
+        )?;
         if header.version != version {
             return Err(Error::KeyBlockVersionMismatch);
         }

@@ -22,23 +22,27 @@ pub use header::{Header, OptionalBlock, Version};
 
 use crate::node::Snapshot;
 use crate::token::{KeyValue, SymmetricKey};
-use crate::{Error, Host, KeyType};
+use crate::{AccessPoint, Error, Host, KeyType};
 
 /// The longest key block: its length has four digits.
 pub(crate) const BYTES_MAX: usize = 9999;
+
+/// Checks a command, as [`Snapshot::require`] does. A verb's own also notes which one was denied.
+pub(crate) type Require<'r> = &'r dyn Fn(AccessPoint) -> Result<(), Error>;
 
 /// Puts a key into a block with that header, if the role, the guards and the key allow it.
 /// `field_bytes` is the length of the enciphered field; 0 hides the key's length.
 pub(crate) fn export(
     snapshot: &Snapshot,
+    require: Require<'_>,
     host: &dyn Host,
     kek: &KeyValue,
     header: &Header,
     key: &SymmetricKey,
     field_bytes: usize,
 ) -> Result<Vec<u8>, Error> {
-    snapshot.require(header.version.export_command())?;
-    usage::check_export(snapshot, header, key)?;
+    require(header.version.export_command())?;
+    usage::check_export(require, header, key)?;
     snapshot.admit_wrapping(kek.strength(), key.value.strength())?;
     binding::seal(snapshot.kernel(), host, kek, header, &key.value, field_bytes)
 }
@@ -46,14 +50,15 @@ pub(crate) fn export(
 /// Takes the key out of a block. `wanted` chooses among the types that its header allows.
 pub(crate) fn import(
     snapshot: &Snapshot,
+    require: Require<'_>,
     kek: &KeyValue,
     block: &[u8],
     wanted: Option<KeyType>,
 ) -> Result<(Header, SymmetricKey), Error> {
     let (header, header_bytes) = Header::split(block)?;
-    snapshot.require(header.version.import_command())?;
+    require(header.version.import_command())?;
     let bytes = binding::open(snapshot.kernel(), kek, header.version, block, header_bytes)?;
-    let key = usage::imported(snapshot, &header, &bytes, wanted)?;
+    let key = usage::imported(require, &header, &bytes, wanted)?;
     snapshot.admit_wrapping(kek.strength(), key.value.strength())?;
     Ok((header, key))
 }

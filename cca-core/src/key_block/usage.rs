@@ -2,8 +2,7 @@
 //!
 //! A block never grants what its key lacked, and a key never gets what its block did not grant.
 
-use super::{Header, Version};
-use crate::node::Snapshot;
+use super::{Header, Require, Version};
 use crate::token::{KeyValue, SymmetricKey};
 use crate::{AccessPoint, AesToken, ControlVector, Error, KeyType, Usage};
 
@@ -171,7 +170,7 @@ impl Header {
 }
 
 pub(super) fn check_export(
-    snapshot: &Snapshot,
+    require: Require<'_>,
     header: &Header,
     key: &SymmetricKey,
 ) -> Result<(), Error> {
@@ -182,12 +181,12 @@ pub(super) fn check_export(
         let is_meant = row.modes.contains(&header.mode) || (both_ways && !row.modes.is_empty());
         is_meant && covers(held, granted) && held.may_leave()
     });
-    snapshot.require(found.ok_or(Error::ControlVectorViolation)?.0.command())?;
-    if both_ways { snapshot.require(AccessPoint::KEY_BLOCK_BOTH_WAYS) } else { Ok(()) }
+    require(found.ok_or(Error::ControlVectorViolation)?.0.command())?;
+    if both_ways { require(AccessPoint::KEY_BLOCK_BOTH_WAYS) } else { Ok(()) }
 }
 
 pub(super) fn imported(
-    snapshot: &Snapshot,
+    require: Require<'_>,
     header: &Header,
     bytes: &[u8],
     wanted: Option<KeyType>,
@@ -211,7 +210,7 @@ pub(super) fn imported(
             .find(|(row, _)| row.modes.contains(&header.mode))
             .ok_or(Error::KeyBlockAmbiguous),
     }?;
-    snapshot.require(row.command())?;
+    require(row.command())?;
     let value = KeyValue::from_bytes(header.algorithm == b'A', bytes)?;
     if algorithm(value.is_aes(), bytes.len()) != header.algorithm {
         return Err(Error::BadKeyLength);

@@ -234,6 +234,7 @@ fn list(admin: &mut Admin, pattern: &LabelPattern, json: bool) -> anyhow::Result
     let width = page.iter().map(|record| record.label.as_str().len()).fold(5, usize::max);
     if page.is_empty() {
         eprintln!("No key matches {pattern}. A * stands within one name, as in ATM.*.PIN.");
+        eprintln!("RSA keys are listed by the verb CSNDKRL.");
     } else if !json {
         writeln!(out, "{:width$}  TYPE      CIPHER   CHECK   UPDATED", "LABEL")?;
     }

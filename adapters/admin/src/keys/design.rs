@@ -2,7 +2,7 @@
 
 use cca_core::{AesToken, ControlVector, KeyToken, KeyType, SymmetricToken, TokenKind};
 
-use crate::error::{Context, Result};
+use crate::error::{Context, Error, Result};
 
 /// A key's cipher and length.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -44,6 +44,14 @@ impl Design {
             Algorithm::Aes192 => (true, 24),
             Algorithm::Aes256 => (true, 32),
         };
+        let choice = match key_type {
+            KeyType::KeyGenKy => Some("UKPT or CLR8-ENC"),
+            KeyType::SecMsg => Some("SMKEY or SMPIN"),
+            _ => None,
+        };
+        if let Some(choice) = choice.filter(|_| keywords.is_empty()) {
+            return Err(Error::Refused(format!("{key_type} needs --keywords {choice}")));
+        }
         let given: Vec<_> = keywords.iter().map(|word| word.to_ascii_uppercase()).collect();
         let length = if key_bytes == 8 { "SINGLE" } else { "DOUBLE" };
         let words: Vec<_> = given.iter().map(String::as_str).chain([length]).collect();

@@ -157,11 +157,15 @@ fn import(call: &mut Call<'_>) -> Result<(), Error> {
     let wanted = call.keyword("key type").parse().ok();
     let opened = key_block::import(
         call.grant(),
+        &|point| call.require(point),
         &unwrapping,
         call.bytes(BLOCK.name).trim_ascii_end(),
         wanted,
     );
-    let (header, key) = call.at(BLOCK.name, opened)?;
+    let (header, key) = opened.map_err(|error| match error {
+        Error::AccessDenied => error,
+        _ => call.fault(BLOCK.name, error),
+    })?;
     if call.has("INTERNAL") {
         call.put_identifier(Storage::Des, OUTPUT, key.to_token(call.grant())?.as_bytes())?;
     } else {
@@ -208,7 +212,15 @@ fn export(call: &mut Call<'_>) -> Result<(), Error> {
         _ => return Err(call.fault("key_version_number", Error::KeyBlockMalformed)),
     }
     let field_bytes = usize::try_from(call.integer("key_field_length")).unwrap_or(usize::MAX);
-    let block = key_block::export(call.grant(), call.host(), &wrapping, &header, &key, field_bytes);
+    let block = key_block::export(
+        call.grant(),
+        &|point| call.require(point),
+        call.host(),
+        &wrapping,
+        &header,
+        &key,
+        field_bytes,
+    );
     let block = block.map_err(|error| match error {
         Error::BadLength => call.fault("key_field_length", error),
         Error::ControlVectorViolation => call.fault(SOURCE, error),

@@ -217,3 +217,21 @@ fn a_key_is_replaced_only_on_request_and_through_a_running_engine() {
     let second = generate("NEW.KEY --type KEYGENKY --keywords UKPT --replace").success();
     assert_eq!(shown(), field(&second, "check value"));
 }
+
+#[test]
+fn a_refusal_names_what_is_missing() {
+    let node = Sandbox::new();
+    let said = key(&node, "generate", "BDK --type KEYGENKY").failure();
+    assert!(said.contains("KEYGENKY needs --keywords UKPT or CLR8-ENC"), "{said}");
+
+    run(["role", "change", node.dir(), "DEFAULT", "--disable", "0F23,0151"]).success();
+    let export = |rest| {
+        key(&node, "export", &format!("SWITCH.PIN --kek ATM.T0000001.KEK --key-block B{rest}"))
+    };
+    let said = export(" --mode B").failure();
+    assert!(said.contains("X'0F23'") && said.contains("Give --user"), "{said}");
+    let block = field(&export("").success(), "key block");
+    let said =
+        key(&node, "import", &format!("COPY --kek SWITCH.KEK --key-block {block}")).failure();
+    assert!(said.contains("X'0151'"), "{said}");
+}
