@@ -329,14 +329,15 @@ fn a_client_outlives_a_restart_and_a_stopped_server_leaves_no_socket() {
 fn tcp_needs_tls_and_a_logon_or_a_certificate() {
     let rig = Rig::guarded();
     let new_certificate = |name: &str| {
+        let is_ca = if name == "authority" { "TRUE" } else { "FALSE" };
         let request = format!(
             "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} -keyout {name}.key \
-             -out {name}.pem -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1"
+             -out {name}.pem -addext basicConstraints=CA:{is_ca} -addext subjectAltName=IP:127.0.0.1"
         );
         let made = Command::new("openssl").args(request.split(' ')).current_dir(&rig.dir).output();
         assert!(made.expect("this test needs the openssl command").status.success());
     };
-    ["server", "client"].into_iter().for_each(new_certificate);
+    ["server", "client", "authority"].into_iter().for_each(new_certificate);
     let files = |own: Option<&str>, trusted: Option<&str>| {
         let file =
             |name: Option<&str>, kind| name.map(|name| rig.dir.join(format!("{name}.{kind}")));
@@ -369,6 +370,10 @@ fn tcp_needs_tls_and_a_logon_or_a_certificate() {
     assert_eq!(code(&mut admin), Err("8/771".into()));
     admin.log_on(alice(), PASSPHRASE.as_bytes()).unwrap();
     assert_eq!(code(&mut admin), Ok(()));
+
+    let unfit = start(files(Some("authority"), None)).unwrap();
+    let said = reach(&unfit, files(None, Some("authority"))).status().unwrap_err().to_string();
+    assert!(said.ends_with("needs CA:FALSE"), "{said}");
 
     let mutual = start(files(Some("server"), Some("client"))).unwrap();
     assert_eq!(code(&mut reach(&mutual, files(None, Some("server")))), Err("12/338".into()));

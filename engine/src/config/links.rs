@@ -1,12 +1,13 @@
 //! The `[[listener]]` and `[[upstream]]` tables, as written.
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::net::SocketAddr;
 use std::num::NonZeroU32;
 use std::path::PathBuf;
 
 use pinion_iso8583::{FieldPath, FieldSet, Framing, MacRule};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 use toml::Spanned;
 
 use super::values::{List, MtiPattern, Period};
@@ -29,6 +30,7 @@ pub(crate) struct Listener {
     pub(crate) role: Option<Spanned<String>>,
     pub(crate) terminal: Option<Spanned<FieldPath>>,
     pub(crate) reply_fields: Option<Spanned<FieldSet>>,
+    #[serde(default)]
     pub(crate) mac: Mac,
     pub(crate) pin: Option<Pin>,
     pub(crate) pin_failures: Option<PinFailures>,
@@ -49,6 +51,7 @@ pub(crate) struct Upstream {
     pub(crate) framing: Framing,
     pub(crate) tls: Option<Tls>,
     pub(crate) role: Option<Spanned<String>>,
+    #[serde(default)]
     pub(crate) mac: Mac,
     pub(crate) timeout: Option<Period>,
     pub(crate) late: Option<Period>,
@@ -59,13 +62,34 @@ pub(crate) struct Upstream {
     pub(crate) sign_on: bool,
     pub(crate) echo: Option<Period>,
     pub(crate) back_off: Option<Period>,
-    #[serde(default, rename = "match")]
-    pub(crate) matching: BTreeMap<MtiPattern, Spanned<List<FieldPath>>>,
+    #[serde(default, rename = "match", deserialize_with = "matching")]
+    pub(crate) matching: Matching,
     #[serde(default)]
     pub(crate) reversal: Reversal,
     #[serde(default)]
     pub(crate) network: Network,
     pub(crate) key_exchange: Option<KeyExchange>,
+}
+
+type Matching = BTreeMap<MtiPattern, Spanned<List<FieldPath>>>;
+
+/// Reads it as usual, but a bare list of fields is told the right form.
+fn matching<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Matching, D::Error> {
+    struct Visitor;
+
+    impl<'de> de::Visitor<'de> for Visitor {
+        type Value = Matching;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("fields by message type, such as `match.xxxx = [41, 11]` for all types")
+        }
+
+        fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Matching, A::Error> {
+            Matching::deserialize(de::value::MapAccessDeserializer::new(map))
+        }
+    }
+
+    deserializer.deserialize_map(Visitor)
 }
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq)]
@@ -88,7 +112,7 @@ pub(crate) struct Tls {
     pub(crate) server_name: Option<String>,
 }
 
-#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[derive(Clone, Debug, Default, Deserialize, PartialEq)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Mac {
     pub(crate) key: Option<Spanned<Template>>,

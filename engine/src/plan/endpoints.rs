@@ -23,7 +23,9 @@ impl Plan {
         tls: &Option<Tls>,
     ) -> Result<Vec<Endpoint>> {
         let source = &self.source;
-        let refused = |cause: String| source.error(name, format!("tls: {cause}"));
+        let refused = |cause: String| {
+            source.error(name, format!("tls: {}", cause.trim_start_matches("tls: ")))
+        };
         if listen.is_some() == dial.is_some() {
             return Err(source.error(name, "a link has either `listen` or `dial`"));
         }

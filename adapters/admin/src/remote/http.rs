@@ -129,7 +129,12 @@ impl Endpoint {
                 format!("{what} the engine at {}: {error}", dir.join(SOCKET_NAME).display())
             }
             Self::Tls { authority, .. } => {
-                format!("{what} the engine at https://{authority}: {error}")
+                // A plain `openssl req -x509` makes such a certificate.
+                let hint = match error.to_string().contains("CaUsedAsEndEntity") {
+                    true => "; its certificate is an authority's (CA:TRUE), and needs CA:FALSE",
+                    false => "",
+                };
+                format!("{what} the engine at https://{authority}: {error}{hint}")
             }
         })
     }

@@ -17,6 +17,9 @@ fn a_mistake_is_named_with_its_line() {
         ("version = 1", "version = 2", "reads version 1, not 2"),
         ("timeout = \"2s\"", "timeuot = \"2s\"", "unknown field `timeuot`"),
         ("timeout = \"2s\"", "timeout = \"2\"", "such as \"500ms\""),
+        ("timeout = \"2s\"", "match = [41, 11]", "such as `match.xxxx = [41, 11]`"),
+        ("timeout = \"2s\"", "match.xxxx = [41, \"48.7\"]", "has no data field 48.7"),
+        ("name = \"atm\"", "name = \"atm\"\ntls.ca = \"ca.pem\"", "tls: a server needs"),
         ("pan = \"411111\"", "pan = 411111", "expected a string"),
         ("pan = \"411111\"", "pan = \"411111", "string"),
         ("dialect = \"ascii-87\"", "dialect = \"ascii-78\"", "ascii-78"),
@@ -48,7 +51,10 @@ fn a_mistake_is_named_with_its_line() {
             complaint.contains(&format!("pinion.toml:{line}: ")) && complaint.contains(cause),
             "{new}: {complaint}"
         );
+        assert!(!complaint.contains("tls: tls"), "{complaint}");
     }
+    fs::write(&path, good.replace("mac.key = \"SWITCH.MAC\"", "")).unwrap();
+    assert!(run(["check", sandbox.dir()]).failure().contains("set `mac.key`, or"));
     fs::write(&path, good.replace("ISSUER.PVV", "SWITCH.PIN")).unwrap();
     assert!(run(["serve", sandbox.dir()]).failure().contains("SWITCH.PIN cannot be"));
 }
