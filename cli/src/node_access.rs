@@ -1,8 +1,8 @@
 //! The options by which a command finds, unseals and logs on to a node.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 use cca_core::node::Id;
 use pinion_admin::{Admin, Target};
 use pinion_store::{Store, TlsFiles, Unseal};
@@ -13,10 +13,10 @@ const HEADING: &str = "Reaching the node";
 
 #[derive(clap::Args)]
 pub(crate) struct NodeAccess {
-    /// The node's directory; admin commands also take an engine's https://HOST:PORT
-    pub(crate) dir: PathBuf,
+    /// The node's directory, or an engine's https://HOST:PORT
+    dir: PathBuf,
     #[command(flatten)]
-    pub(crate) seal: SealAccess,
+    seal: SealAccess,
     /// Log on with this profile, in place of the DEFAULT role
     #[arg(long, env = "PINION_USER", value_name = "ID", help_heading = HEADING)]
     user: Option<Id>,
@@ -38,21 +38,15 @@ pub(crate) struct NodeAccess {
 pub(crate) struct SealAccess {
     /// The file with the passphrase that seals the node, in place of a prompt
     #[arg(long, env = "PINION_PASSPHRASE_FILE", value_name = "FILE", help_heading = HEADING)]
-    pub(crate) passphrase_file: Option<PathBuf>,
+    passphrase_file: Option<PathBuf>,
     /// The key file that seals the node, if it has moved
     #[arg(long, env = "PINION_KEY_FILE", value_name = "FILE", help_heading = HEADING)]
-    pub(crate) key_file: Option<PathBuf>,
+    key_file: Option<PathBuf>,
 }
 
 impl NodeAccess {
-    /// The node, opened in this process whether or not an engine runs.
-    pub(crate) fn store(&self) -> anyhow::Result<Store> {
-        ensure!(self.url().is_none(), "this command needs the node's directory, not an address");
-        self.seal.unsealing(|unseal| Ok(Store::open(&self.dir, unseal)?))
-    }
-
     /// The running engine, or else the node opened in this process.
-    pub(crate) fn target(&self) -> anyhow::Result<Target> {
+    fn target(&self) -> anyhow::Result<Target> {
         let Some(url) = self.url() else {
             return self.seal.unsealing(|unseal| Target::open(&self.dir, unseal));
         };
@@ -81,6 +75,11 @@ impl NodeAccess {
 }
 
 impl SealAccess {
+    /// The node, opened in this process whether or not an engine runs.
+    pub(crate) fn open(&self, dir: &Path) -> anyhow::Result<Store> {
+        self.unsealing(|unseal| Ok(Store::open(dir, unseal)?))
+    }
+
     /// Runs `open`, and again with the passphrase if it turns out to need one.
     pub(crate) fn unsealing<T>(
         &self,

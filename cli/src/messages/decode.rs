@@ -9,6 +9,8 @@ use anyhow::{Context, ensure};
 use pinion_iso8583::{Dialect, Explanation, Framing};
 use pinion_logs::{Entry, Log, Options};
 
+use crate::terminal::print;
+
 /// Room for the longest message as spaced hex digits in UTF-16.
 const INPUT_MAX: u64 = 1 << 20;
 
@@ -46,7 +48,7 @@ impl Arguments {
         };
         let explanation = Explanation::of(&input, self.dialect.as_ref(), self.framing.as_ref())
             .context("there is no message to decode")?;
-        write!(io::stdout(), "{explanation}")?;
+        print(&explanation.to_string())?;
         Ok(if explanation.is_whole() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
 
@@ -61,7 +63,8 @@ impl Arguments {
                 return Ok(ExitCode::FAILURE); // The reader, such as `head`, has gone.
             }
         }
-        writeln!(out, "{}: {messages} messages, {damaged} damaged", log.format())?;
+        let plural = if messages == 1 { "" } else { "s" };
+        writeln!(out, "{}: {messages} message{plural}, {damaged} damaged", log.format())?;
         log.passed_over().map_or(Ok(()), |note| writeln!(out, "Passed over {note}"))?;
         out.flush()?;
         Ok(if damaged == 0 && messages > 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })

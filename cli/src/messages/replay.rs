@@ -11,7 +11,6 @@ use pinion_loadtest::replay::{Replay, Speed, Watch};
 use pinion_loadtest::scenario::Scenario;
 use pinion_loadtest::values::Time;
 use pinion_logs::Direction;
-use pinion_store::Store;
 
 use crate::node_access::SealAccess;
 use crate::traffic::{Gauge, Outputs, stop_flag};
@@ -149,10 +148,7 @@ impl Arguments {
         self.outputs.of(|| {
             let node = self.node.as_ref().map(|dir| {
                 let config = Config::load(dir)?;
-                anyhow::Ok((
-                    config,
-                    self.offline.seal.unsealing(|unseal| Ok(Store::open(dir, unseal)?))?,
-                ))
+                anyhow::Ok((config, self.offline.seal.open(dir)?))
             });
             let (node, stop, gauge) = (node.transpose()?, stop_flag()?, Gauge::new());
             let watch = Watch { stop: &stop, progress: &mut |progress| gauge.show(progress) };

@@ -146,9 +146,9 @@ fn deal_part(kind: MasterKeyKind) -> anyhow::Result<KeyPart> {
         stdin().is_terminal() && std::io::stderr().is_terminal(),
         "a new part needs a terminal"
     );
-    let part = KeyPart::random(kind)?;
+    let (part, mut remark) = (KeyPart::random(kind)?, "");
     loop {
-        eprintln!("{ENTER}{}\n", *part.to_line());
+        eprintln!("{ENTER}{remark}{}\n", *part.to_line());
         let noted = ask("Write it down, then press Enter");
         eprint!("{LEAVE}");
         noted?;
@@ -156,6 +156,7 @@ fn deal_part(kind: MasterKeyKind) -> anyhow::Result<KeyPart> {
         if copy.is_ok_and(|copy| copy.pattern() == part.pattern()) {
             return Ok(part);
         }
+        remark = "That was not the part. Check your note against it.\n\n";
     }
 }
 

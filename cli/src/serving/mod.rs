@@ -1,6 +1,7 @@
 //! Commands that run the engine or check its configuration.
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Context;
@@ -8,7 +9,7 @@ use pinion_engine::{Config, Engine, Options};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use crate::node_access::NodeAccess;
+use crate::node_access::SealAccess;
 use crate::terminal::print;
 
 #[derive(clap::Subcommand)]
@@ -16,7 +17,7 @@ pub(crate) enum Command {
     /// Serve a node's routes. SIGHUP reloads them; SIGTERM drains and stops
     Serve {
         #[command(flatten)]
-        node: NodeAccess,
+        node: Node,
         /// Threads that serve terminals [default: one a core]
         #[arg(long, value_name = "N")]
         shards: Option<NonZeroUsize>,
@@ -30,8 +31,16 @@ pub(crate) enum Command {
     /// Check a node's pinion.toml, and that its keys and roles fit their uses
     Check {
         #[command(flatten)]
-        node: NodeAccess,
+        node: Node,
     },
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Node {
+    /// The node's directory
+    dir: PathBuf,
+    #[command(flatten)]
+    seal: SealAccess,
 }
 
 impl Command {
@@ -42,7 +51,7 @@ impl Command {
                 serve(&node, shards)?;
             }
             Self::Check { node } => {
-                Engine::check(&Config::load(&node.dir)?, node.store()?)?;
+                Engine::check(&Config::load(&node.dir)?, node.seal.open(&node.dir)?)?;
                 print(&format!("{} is in order", node.dir.join("pinion.toml").display()))?;
             }
         }
@@ -50,13 +59,13 @@ impl Command {
     }
 }
 
-fn serve(node: &NodeAccess, shards: Option<NonZeroUsize>) -> anyhow::Result<()> {
+fn serve(node: &Node, shards: Option<NonZeroUsize>) -> anyhow::Result<()> {
     if let Err(cause) = crate::raise_file_limit() {
         tracing::warn!(%cause, "cannot raise the limit on open files");
     }
     let (config, mut options) = (Config::load(&node.dir)?, Options::default());
     options.shards = shards;
-    let store = node.store()?;
+    let store = node.seal.open(&node.dir)?;
     let mut signals = Signals::new([SIGHUP, SIGINT, SIGTERM]).context("cannot catch signals")?;
     let engine = Engine::start(config, store, &options)?;
     for _ in signals.forever().take_while(|&signal| signal == SIGHUP) {

@@ -65,7 +65,7 @@ pub(crate) enum Destination {
 
 impl Backup {
     pub(crate) fn run(self) -> anyhow::Result<()> {
-        let store = self.seal.unsealing(|unseal| Ok(Store::open(&self.dir, unseal)?))?;
+        let store = self.seal.open(&self.dir)?;
         let file = self.file.display();
         let inventory = at_rest::backup(&store, &self.file)?;
         print(&format!("Wrote and verified {file}: {inventory}."))?;
@@ -107,7 +107,7 @@ impl StoreCommand {
                 print(&format!("Copied to {to} and verified: {inventory}.\n{then}"))?;
             }
             Self::Reseal { dir, new_passphrase_file, new_key_file, seal } => {
-                let store = seal.unsealing(|unseal| Ok(Store::open(&dir, unseal)?))?;
+                let store = seal.open(&dir)?;
                 let new = match new_key_file {
                     Some(path) => Seal::KeyFile(path),
                     None => Seal::Passphrase(new_secret(

@@ -112,3 +112,14 @@ fn every_example_passes_the_check_on_a_sandbox() {
         run(["check", sandbox.dir()]).success();
     }
 }
+
+#[test]
+fn serve_and_check_offer_no_logon() {
+    for command in ["serve", "check"] {
+        let help = run([command, "--help"]).success();
+        assert!(
+            help.contains("--key-file") && !help.contains("--user") && !help.contains("https"),
+            "{help}"
+        );
+    }
+}

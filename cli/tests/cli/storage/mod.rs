@@ -92,6 +92,7 @@ fn a_reader_that_has_left_fails_no_command() {
         &["card", "show", dir, "4111111111111111"],
         &["backup", dir, &backup],
         &["check", dir],
+        &["decode", "08000020000000000000000042"],
     ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
