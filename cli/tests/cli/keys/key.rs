@@ -210,7 +210,9 @@ fn a_key_is_replaced_only_on_request_and_through_a_running_engine() {
             .contains("an AES key is")
     );
     assert!(
-        generate("NEW.KEY --type KEYGENKY --replace").failure().contains("pinion explain CSNBCVG")
+        generate("NEW.KEY --type KEYGENKY --keywords NOSUCH --replace")
+            .failure()
+            .contains("pinion explain CSNBCVG")
     );
     let shown = || field(&key(&node, "show", "NEW.KEY").success(), "check value");
     assert_eq!(shown(), field(&first, "check value"));
