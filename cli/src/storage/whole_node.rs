@@ -31,7 +31,7 @@ pub(crate) struct Restore {
 
 #[derive(clap::Subcommand)]
 pub(crate) enum StoreCommand {
-    /// Copy a stopped node between DIR's SQLite files and the PostgreSQL of its [store] url
+    /// Copy a stopped node between DIR's SQLite files and the PostgreSQL of its `store.url`
     Copy {
         /// The node's directory
         dir: PathBuf,
