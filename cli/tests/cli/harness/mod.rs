@@ -1,6 +1,5 @@
 //! What every end-to-end test needs: the binary, a sandbox on free ports, and terminals, cards and
 //! a switch that share no code with Pinion.
-#![allow(dead_code, reason = "a toolbox: not every test module is built with every tool in use")]
 
 pub(crate) mod crypto;
 mod link;
@@ -18,9 +17,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::{NamedTempFile, TempDir};
 
-#[allow(unused_imports, reason = "as above")]
 pub(crate) use link::{Link, Switch};
-#[allow(unused_imports, reason = "as above")]
 pub(crate) use message::{Card, Dialect, Message};
 
 /// Generous, as tests run side by side on small machines. Only a failing test waits this long.
