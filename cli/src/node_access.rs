@@ -1,22 +1,22 @@
 //! The options by which a command finds, unseals and logs on to a node.
 
-use std::io::{BufRead, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 use cca_core::node::Id;
 use pinion_admin::{Admin, Target};
 use pinion_store::{Store, TlsFiles, Unseal};
-use zeroize::Zeroizing;
+
+use crate::terminal::secret;
 
 const HEADING: &str = "Reaching the node";
 
 #[derive(clap::Args)]
 pub(crate) struct NodeAccess {
-    /// The node's directory; admin commands also take an engine's https://HOST:PORT
-    pub(crate) dir: PathBuf,
+    /// The node's directory, or an engine's https://HOST:PORT
+    dir: PathBuf,
     #[command(flatten)]
-    pub(crate) seal: SealAccess,
+    seal: SealAccess,
     /// Log on with this profile, in place of the DEFAULT role
     #[arg(long, env = "PINION_USER", value_name = "ID", help_heading = HEADING)]
     user: Option<Id>,
@@ -38,21 +38,15 @@ pub(crate) struct NodeAccess {
 pub(crate) struct SealAccess {
     /// The file with the passphrase that seals the node, in place of a prompt
     #[arg(long, env = "PINION_PASSPHRASE_FILE", value_name = "FILE", help_heading = HEADING)]
-    pub(crate) passphrase_file: Option<PathBuf>,
+    passphrase_file: Option<PathBuf>,
     /// The key file that seals the node, if it has moved
     #[arg(long, env = "PINION_KEY_FILE", value_name = "FILE", help_heading = HEADING)]
-    pub(crate) key_file: Option<PathBuf>,
+    key_file: Option<PathBuf>,
 }
 
 impl NodeAccess {
-    /// The node, opened in this process whether or not an engine runs.
-    pub(crate) fn store(&self) -> anyhow::Result<Store> {
-        ensure!(self.url().is_none(), "this command needs the node's directory, not an address");
-        self.seal.unsealing(|unseal| Ok(Store::open(&self.dir, unseal)?))
-    }
-
     /// The running engine, or else the node opened in this process.
-    pub(crate) fn target(&self) -> anyhow::Result<Target> {
+    fn target(&self) -> anyhow::Result<Target> {
         let Some(url) = self.url() else {
             return self.seal.unsealing(|unseal| Target::open(&self.dir, unseal));
         };
@@ -81,6 +75,11 @@ impl NodeAccess {
 }
 
 impl SealAccess {
+    /// The node, opened in this process whether or not an engine runs.
+    pub(crate) fn open(&self, dir: &Path) -> anyhow::Result<Store> {
+        self.unsealing(|unseal| Ok(Store::open(dir, unseal)?))
+    }
+
     /// Runs `open`, and again with the passphrase if it turns out to need one.
     pub(crate) fn unsealing<T>(
         &self,
@@ -106,25 +105,4 @@ pub(crate) fn hint(error: &anyhow::Error) {
     if error.downcast_ref().is_some_and(pinion_admin::Error::is_denial) {
         eprintln!("Give --user with a profile whose role allows this.");
     }
-}
-
-/// Reads a secret from a file; or else from the terminal, unechoed; or else as a line of the input.
-pub(crate) fn secret(file: Option<&Path>, prompt: &str) -> anyhow::Result<Zeroizing<String>> {
-    let prompt = prompt.trim_end_matches([' ', ':']);
-    if let Some(file) = file.filter(|file| *file != Path::new("-")) {
-        return Ok(pinion_store::read_secret(file)?);
-    }
-    let stdin = std::io::stdin();
-    if stdin.is_terminal() {
-        let typed = rpassword::prompt_password(format!("{prompt}: "));
-        return Ok(typed.with_context(|| format!("{prompt}: cannot read the terminal"))?.into());
-    }
-    const LINE_BYTES_MAX: usize = 16 * 1024;
-    let mut line = Zeroizing::new(String::with_capacity(LINE_BYTES_MAX));
-    let count = std::io::Read::take(stdin.lock(), LINE_BYTES_MAX as u64)
-        .read_line(&mut line)
-        .with_context(|| format!("{prompt}: cannot read the input"))?;
-    ensure!(count > 0, "{prompt}: the input has ended");
-    ensure!(count < LINE_BYTES_MAX, "{prompt}: the line is too long");
-    Ok(line.trim_start_matches('\u{FEFF}').trim_end_matches(['\r', '\n']).to_owned().into())
 }

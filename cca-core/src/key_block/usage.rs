@@ -2,8 +2,7 @@
 //!
 //! A block never grants what its key lacked, and a key never gets what its block did not grant.
 
-use super::{Header, Version};
-use crate::node::Snapshot;
+use super::{Header, Require, Version};
 use crate::token::{KeyValue, SymmetricKey};
 use crate::{AccessPoint, AesToken, ControlVector, Error, KeyType, Usage};
 
@@ -133,21 +132,15 @@ impl Header {
         let found =
             choices.find(|&(row, usage, mode)| row.takes(control_vector, usage, mode, algorithm));
         let (_, usage, mode) = found.ok_or(Error::KeyBlockUsageUnsupported)?;
-        let (key_version, exportability) = (*b"00", b'E');
-        Ok(Self {
-            version,
-            usage,
-            algorithm,
-            mode,
-            key_version,
-            exportability,
-            optional_blocks: Vec::new(),
-        })
+        Ok(Self::plain(version, usage, algorithm, mode))
     }
 
     /// A header with no optional block, for this key's cipher and length.
     pub(crate) fn new(version: Version, usage: [u8; 2], mode: u8, key: &KeyValue) -> Self {
-        let algorithm = algorithm(key.is_aes(), key.to_bytes().len());
+        Self::plain(version, usage, algorithm(key.is_aes(), key.to_bytes().len()), mode)
+    }
+
+    fn plain(version: Version, usage: [u8; 2], algorithm: u8, mode: u8) -> Self {
         let (key_version, exportability) = (*b"00", b'E');
         Self {
             version,
@@ -177,7 +170,7 @@ impl Header {
 }
 
 pub(super) fn check_export(
-    snapshot: &Snapshot,
+    require: Require<'_>,
     header: &Header,
     key: &SymmetricKey,
 ) -> Result<(), Error> {
@@ -188,12 +181,12 @@ pub(super) fn check_export(
         let is_meant = row.modes.contains(&header.mode) || (both_ways && !row.modes.is_empty());
         is_meant && covers(held, granted) && held.may_leave()
     });
-    snapshot.require(found.ok_or(Error::ControlVectorViolation)?.0.command())?;
-    if both_ways { snapshot.require(AccessPoint::KEY_BLOCK_BOTH_WAYS) } else { Ok(()) }
+    require(found.ok_or(Error::ControlVectorViolation)?.0.command())?;
+    if both_ways { require(AccessPoint::KEY_BLOCK_BOTH_WAYS) } else { Ok(()) }
 }
 
 pub(super) fn imported(
-    snapshot: &Snapshot,
+    require: Require<'_>,
     header: &Header,
     bytes: &[u8],
     wanted: Option<KeyType>,
@@ -217,7 +210,7 @@ pub(super) fn imported(
             .find(|(row, _)| row.modes.contains(&header.mode))
             .ok_or(Error::KeyBlockAmbiguous),
     }?;
-    snapshot.require(row.command())?;
+    require(row.command())?;
     let value = KeyValue::from_bytes(header.algorithm == b'A', bytes)?;
     if algorithm(value.is_aes(), bytes.len()) != header.algorithm {
         return Err(Error::BadKeyLength);

@@ -56,9 +56,9 @@ pub struct Group {
     /// Whether a call must give one.
     pub required: bool,
     /// Whether the first keyword holds when none is given.
-    pub first_is_default: bool,
+    first_is_default: bool,
     /// Whether a call may give more than one.
-    pub several: bool,
+    pub(crate) several: bool,
 }
 
 impl Group {
@@ -226,6 +226,13 @@ impl Verb {
         });
         let by_case = self.access_when.iter().map(|(point, case)| format!("{point}: {case}"));
         always.chain(by_keyword).chain(by_case).collect()
+    }
+
+    /// Whether any call of the verb needs this command.
+    pub fn may_need(&self, point: AccessPoint) -> bool {
+        self.access.contains(&point)
+            || self.access_when.iter().any(|case| case.0 == point)
+            || self.keywords().any(|keyword| keyword.access.contains(&point))
     }
 
     /// Every keyword of every group.

@@ -9,8 +9,7 @@ use pinion_admin::officers::{Ceremony, Duty, KeyPart, Officer, check_passphrase}
 use pinion_store::Seal;
 use zeroize::Zeroizing;
 
-use super::new_secret;
-use crate::node_access::secret;
+use crate::terminal::{new_secret, secret};
 
 const HEADING: &str = "The ceremony";
 const OFFICER_FORM: &str = "ROLE=NAME[,PASSPHRASE_FILE[,PARTS_FILE]]";
@@ -147,9 +146,9 @@ fn deal_part(kind: MasterKeyKind) -> anyhow::Result<KeyPart> {
         stdin().is_terminal() && std::io::stderr().is_terminal(),
         "a new part needs a terminal"
     );
-    let part = KeyPart::random(kind)?;
+    let (part, mut remark) = (KeyPart::random(kind)?, "");
     loop {
-        eprintln!("{ENTER}{}\n", *part.to_line());
+        eprintln!("{ENTER}{remark}{}\n", *part.to_line());
         let noted = ask("Write it down, then press Enter");
         eprint!("{LEAVE}");
         noted?;
@@ -157,6 +156,7 @@ fn deal_part(kind: MasterKeyKind) -> anyhow::Result<KeyPart> {
         if copy.is_ok_and(|copy| copy.pattern() == part.pattern()) {
             return Ok(part);
         }
+        remark = "That was not the part. Check your note against it.\n\n";
     }
 }
 

@@ -1,12 +1,13 @@
 //! `pinion backup`, `restore` and `store`. These open the store themselves, so they need its seal.
 
-use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use anyhow::ensure;
-use pinion_store::{Act, Backend, Inventory, Seal, Store};
+use pinion_admin::at_rest;
+use pinion_store::{Backend, Seal, Store};
 
-use crate::node_access::{SealAccess, secret};
+use crate::node_access::SealAccess;
+use crate::terminal::{new_secret, print};
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {
@@ -30,7 +31,7 @@ pub(crate) struct Restore {
 
 #[derive(clap::Subcommand)]
 pub(crate) enum StoreCommand {
-    /// Copy a stopped node between DIR's SQLite files and the PostgreSQL of its [store] url
+    /// Copy a stopped node between DIR's SQLite files and the PostgreSQL of its `store.url`
     Copy {
         /// The node's directory
         dir: PathBuf,
@@ -64,10 +65,10 @@ pub(crate) enum Destination {
 
 impl Backup {
     pub(crate) fn run(self) -> anyhow::Result<()> {
-        let store = self.seal.unsealing(|unseal| Ok(Store::open(&self.dir, unseal)?))?;
-        let file = self.file.display().to_string();
-        let inventory = audited(&store, "backup", &file, || store.backup(&self.file))?;
-        println!("Wrote and verified {file}: {inventory}.");
+        let store = self.seal.open(&self.dir)?;
+        let file = self.file.display();
+        let inventory = at_rest::backup(&store, &self.file)?;
+        print(&format!("Wrote and verified {file}: {inventory}."))?;
         Ok(())
     }
 }
@@ -79,9 +80,8 @@ impl Restore {
             "give the directory first, then the backup"
         );
         let (store, inventory) =
-            self.seal.unsealing(|unseal| Ok(Store::restore(&self.file, &self.dir, unseal)?))?;
-        store.audit(&act("restore", &self.file.display().to_string()), "ok")?;
-        println!("Restored {} in {}: {inventory}.", self.dir.display(), store.backend());
+            self.seal.unsealing(|unseal| at_rest::restore(&self.file, &self.dir, unseal))?;
+        print(&format!("Restored {} in {}: {inventory}.", self.dir.display(), store.backend()))?;
         Ok(())
     }
 }
@@ -103,56 +103,25 @@ impl StoreCommand {
                     ),
                 };
                 let store = seal.unsealing(|unseal| Ok(Store::open_in(from, &dir, unseal)?))?;
-                let inventory: Inventory =
-                    audited(&store, "store copy", &format!("to {to}"), || store.copy_to(to))?;
-                println!("Copied to {to} and verified: {inventory}.\n{then}");
+                let inventory = at_rest::copy(&store, to)?;
+                print(&format!("Copied to {to} and verified: {inventory}.\n{then}"))?;
             }
             Self::Reseal { dir, new_passphrase_file, new_key_file, seal } => {
-                let store = seal.unsealing(|unseal| Ok(Store::open(&dir, unseal)?))?;
-                let new = new_key_file.map_or_else(
-                    || new_passphrase(new_passphrase_file),
-                    |path| Ok(Seal::KeyFile(path)),
-                )?;
-                audited(&store, "store reseal", "", || store.reseal(&new))?;
-                println!(
+                let store = seal.open(&dir)?;
+                let new = match new_key_file {
+                    Some(path) => Seal::KeyFile(path),
+                    None => Seal::Passphrase(new_secret(
+                        new_passphrase_file.as_deref(),
+                        "New passphrase",
+                    )?),
+                };
+                at_rest::reseal(&store, &new)?;
+                print(&format!(
                     "The node is sealed by the new {}. Earlier backups keep the old seal.",
                     store.sealed_by()?
-                );
+                ))?;
             }
         }
         Ok(())
     }
-}
-
-fn new_passphrase(file: Option<PathBuf>) -> anyhow::Result<Seal> {
-    let passphrase = secret(file.as_deref(), "New passphrase")?;
-    if file.is_none() && std::io::stdin().is_terminal() {
-        ensure!(secret(None, "New passphrase, again")? == passphrase, "the passphrases differ");
-    }
-    Ok(Seal::Passphrase(passphrase))
-}
-
-fn act(action: &str, subject: &str) -> Act {
-    Act::new(
-        &format!("holder of the seal (uid {})", rustix::process::getuid().as_raw()),
-        action,
-        subject,
-    )
-}
-
-/// The entry goes first, so that a copy holds the entry for its own making.
-fn audited<T>(
-    store: &Store,
-    action: &str,
-    subject: &str,
-    work: impl FnOnce() -> Result<T, pinion_store::Error>,
-) -> anyhow::Result<T> {
-    let act = act(action, subject);
-    store.audit(&act, "begun")?;
-    let outcome = work();
-    if let Err(error) = &outcome {
-        // The first error is the one to report.
-        let _ = store.audit(&act, &format!("refused: {error}"));
-    }
-    Ok(outcome?)
 }
