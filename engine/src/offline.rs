@@ -1,6 +1,7 @@
 //! A node's routes without sockets, for replaying a log. Nothing in the node changes.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use pinion_store::{CardId, Store};
@@ -28,9 +29,16 @@ pub struct Offline {
     keys: Refresh,
     pool: CorePool,
     /// The cards that have failures, spread so that threads seldom meet.
-    tries: Vec<crossbeam_utils::CachePadded<Mutex<HashMap<CardId, u32>>>>,
+    tries: Vec<crossbeam_utils::CachePadded<Tries>>,
     pin_failures: FailureLog,
     clock: Clock,
+}
+
+#[derive(Default)]
+struct Tries {
+    failures: Mutex<HashMap<CardId, u32>>,
+    /// Most PINs are right, and then no thread writes here, not even to take the lock.
+    has_failures: AtomicBool,
 }
 
 /// What the routes made of a message. Bytes are a message without its frame.
@@ -190,8 +198,8 @@ struct MemoryDesk<'o> {
 }
 
 impl MemoryDesk<'_> {
-    fn tries(&self, card: &CardId) -> std::sync::MutexGuard<'_, HashMap<CardId, u32>> {
-        lock(&self.offline.tries[usize::from(card.0[0])])
+    fn tries(&self, card: &CardId) -> &Tries {
+        &self.offline.tries[usize::from(card.0[0])]
     }
 }
 
@@ -201,13 +209,14 @@ impl Desk for MemoryDesk<'_> {
     }
 
     fn is_clean(&self, card: &CardId) -> bool {
-        !self.tries(card).contains_key(card)
+        let tries = self.tries(card);
+        !tries.has_failures.load(SeqCst) || !lock(&tries.failures).contains_key(card)
     }
 
     fn ask(&self, mut parked: Parked, question: Question) {
         match question {
             Question::Try { card, correct, limit } => {
-                let mut tries = self.tries(&card);
+                let mut tries = lock(&self.tries(&card).failures);
                 let failures = tries.remove(&card).unwrap_or(0);
                 let (verdict, failures) = match (failures >= limit, correct) {
                     (true, _) => (code::TOO_MANY_TRIES, failures),
@@ -215,6 +224,7 @@ impl Desk for MemoryDesk<'_> {
                     (false, false) => (code::WRONG_PIN, failures + 1),
                 };
                 tries.extend((failures > 0).then_some((card, failures)));
+                self.tries(&card).has_failures.store(!tries.is_empty(), SeqCst);
                 parked.facts.verdict = Some(verdict);
             }
             Question::NewKey { .. } => parked.facts.new_key = Some(Err(code::FAILURE)),

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use jiff::Timestamp;
-use pinion_iso8583::{Dialect, FieldSet, Layout, Message};
+use pinion_iso8583::{Dialect, FieldSet, Layout, Message, Parser};
 
 /// The next thing in a log.
 #[derive(Debug)]
@@ -128,6 +128,7 @@ pub(crate) struct Current {
     pub(crate) masked: FieldSet,
     pub(crate) bytes: Vec<u8>,
     dialect: Dialect,
+    parser: Parser,
     layout: Layout,
 }
 
@@ -142,6 +143,7 @@ impl Current {
             masked: FieldSet::EMPTY,
             bytes,
             dialect,
+            parser: Parser::default(),
             layout,
         }
     }
@@ -163,7 +165,7 @@ impl Current {
         if self.dialect != *dialect {
             self.dialect = dialect.clone();
         }
-        let parsed = dialect.parse(&self.bytes, &mut self.layout);
+        let parsed = self.parser.parse(dialect, &self.bytes, &mut self.layout);
         parsed.map(drop).map_err(|error| format!("{error} (dialect {})", dialect.name()))
     }
 

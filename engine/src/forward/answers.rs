@@ -83,19 +83,21 @@ impl Forwarder {
         claims.clear();
         texts.clear();
         for (index, (arrival, layout)) in arrivals.iter().zip(layouts).enumerate() {
-            faults.push(match wire.dialect.parse(arrival.message.of(frames), layout) {
-                Err(cause) => Some(Fault::Malformed(cause)),
-                Ok(message) => wire.mac_for(message.mti()).map(|scheme| {
-                    let claim = texts.claim(
-                        &scheme.rule,
-                        arrival.header.of(frames),
-                        &message,
-                        arrival.message.start,
-                    );
-                    claims.extend(claim.map(|claim| (index, claim)));
-                    Fault::Mac
-                }),
-            });
+            faults.push(
+                match self.parser.parse(&wire.dialect, arrival.message.of(frames), layout) {
+                    Err(cause) => Some(Fault::Malformed(cause)),
+                    Ok(message) => wire.mac_for(message.mti()).map(|scheme| {
+                        let claim = texts.claim(
+                            &scheme.rule,
+                            arrival.header.of(frames),
+                            &message,
+                            arrival.message.start,
+                        );
+                        claims.extend(claim.map(|claim| (index, claim)));
+                        Fault::Mac
+                    }),
+                },
+            );
         }
         let Some(scheme) = &wire.mac else { return };
         let zone = &turn.setup.zones[usize::from(turn.number)];

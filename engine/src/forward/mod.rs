@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
 
-use pinion_iso8583::Layout;
+use pinion_iso8583::{Layout, Parser};
 use pinion_store::{Commit, JournalFull};
 
 use self::flights::{Flights, Stage};
@@ -119,6 +119,7 @@ pub(crate) struct Forwarder {
     mail: Vec<UpstreamMail>,
     intake: Intake,
     inputs: answers::Inputs,
+    parser: Parser,
     layout: Layout,
     key: Vec<u8>,
     stop_at: Time,
@@ -151,6 +152,7 @@ impl Forwarder {
             mail: Vec::new(),
             intake: Intake::with_room(),
             inputs: answers::Inputs::default(),
+            parser: Parser::default(),
             layout: Layout::new(),
             key: Vec::new(),
             stop_at: Time::NEVER,

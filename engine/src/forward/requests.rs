@@ -54,11 +54,8 @@ impl Forwarder {
     #[inline]
     fn try_admit(&mut self, turn: Turn<'_>, forward: &Forward, bytes: &[u8]) -> Result<(), Code> {
         let (upstream, outgoing) = (turn.upstream, forward.composed.message.of(bytes));
-        let message = upstream
-            .wire
-            .dialect
-            .parse(outgoing, &mut self.layout)
-            .map_err(|_| code::FORMAT_ERROR)?;
+        let parsed = self.parser.parse(&upstream.wire.dialect, outgoing, &mut self.layout);
+        let message = parsed.map_err(|_| code::FORMAT_ERROR)?;
         let mti = message.mti();
         if !write_key(&message, upstream.match_fields(mti), &mut self.key) {
             return Err(code::FORMAT_ERROR);

@@ -7,7 +7,7 @@ use std::num::NonZeroUsize;
 use std::sync::{Mutex, PoisonError};
 
 use pinion_engine::{Config, Offline, Outcome, Worker};
-use pinion_iso8583::Layout;
+use pinion_iso8583::{Layout, Parser};
 use pinion_store::Store;
 use rayon::prelude::*;
 
@@ -30,6 +30,7 @@ struct Bench<'n> {
     worker: Worker<'n>,
     batch: Batch,
     judge: Judge,
+    parser: Parser,
     layout: Layout,
 }
 
@@ -85,7 +86,13 @@ impl Replay {
                 self.differences.is_some(),
             );
             let worker = node.worker().map_err(Error::invalid)?;
-            Ok(Mutex::new(Bench { worker, batch: Batch::new(), judge, layout: Layout::new() }))
+            Ok(Mutex::new(Bench {
+                worker,
+                batch: Batch::new(),
+                judge,
+                parser: Parser::default(),
+                layout: Layout::new(),
+            }))
         };
         let mut benches =
             (0..pool.current_num_threads()).map(bench).collect::<Result<Vec<_>, Error>>()?;
@@ -138,7 +145,8 @@ impl Bench<'_> {
         chunk: &Chunk,
         piece: &[usize],
     ) -> Result<(), Error> {
-        let Self { worker, batch, judge, layout } = self;
+        let Self { worker, batch, judge, parser, layout } = self;
+        let dialect = &rewriter.protocol.dialect;
         let logged = |exchange: &Exchange| Logged {
             place: exchange.place,
             answer: &chunk.bytes[exchange.answer.clone()],
@@ -165,7 +173,7 @@ impl Bench<'_> {
         worker.run(listener, requests.iter().map(|request| request.1), |index, outcome| {
             let logged = logged(requests[index].0);
             match outcome {
-                Outcome::Replied(answer) => match rewriter.protocol.dialect.parse(answer, layout) {
+                Outcome::Replied(answer) => match parser.parse(dialect, answer, layout) {
                     Ok(answer) => judge.answered(&logged, &answer, None),
                     Err(error) => judge.unanswered(
                         &logged,

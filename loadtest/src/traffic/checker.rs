@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use cca_core::batch::terminal::{ArpcOrder, PinReading, Terminal};
 use cca_core::batch::{ChipTransaction, PinBlock};
-use pinion_iso8583::{FieldPath, Layout, Message};
+use pinion_iso8583::{FieldPath, Layout, Message, Parser};
 
 use super::{Flow, MatchKey, OpenRequests, Request, Traffic, WorkingKeys};
 use crate::link::{Inbox, Incoming, Ledger, MacChecks, crypto};
@@ -57,6 +57,7 @@ struct Answer {
 
 pub(crate) struct Checker {
     crypto: Terminal,
+    parser: Parser,
     layout: Layout,
     macs: MacChecks,
     answers: Vec<Answer>,
@@ -78,6 +79,7 @@ impl Checker {
     pub(crate) fn new() -> Self {
         Self {
             crypto: crypto(0),
+            parser: Parser::default(),
             layout: Layout::new(),
             macs: MacChecks::default(),
             answers: Vec::new(),
@@ -101,7 +103,7 @@ impl Checker {
         let mut layout = std::mem::take(&mut self.layout);
         for (at, frame) in inbox.frames.iter().enumerate() {
             let (dialect, bytes) = (&traffic.protocol.dialect, &inbox.bytes[frame.message.clone()]);
-            let malformed = dialect.parse(bytes, &mut layout).err();
+            let malformed = self.parser.parse(dialect, bytes, &mut layout).err();
             let message = Message::new(dialect, bytes, &layout);
             if message.mti().class() == 8 {
                 network(at);

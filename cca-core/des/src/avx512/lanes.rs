@@ -121,9 +121,9 @@ impl Lanes for Avx512 {
     #[inline(always)]
     fn deal(self, jobs: &[MacJob<'_>], first: usize) -> [__m512i; DEALT_BLOCKS] {
         let mut rows = [self.splat(0); 8];
-        for at in 0..8 {
+        for (at, row) in rows.iter_mut().enumerate() {
             if let Some(job) = jobs.get(at) {
-                rows[at] = self.blocks(job, first);
+                *row = self.blocks(job, first);
             }
         }
         self.riffle_words(self.riffle_words(self.riffle_words(rows)))

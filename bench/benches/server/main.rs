@@ -1,11 +1,14 @@
 //! One shard behind a real socket: its whole CPU time for a transaction beside OpenSSL's for the DES
 //! work alone, the same with a million terminals, and a lone transaction's round trip.
 
+#[path = "../peer/mod.rs"]
 mod peer;
+mod round_trip;
 
+use std::fs;
 use std::io::{Read, Write};
-use std::net::{SocketAddr, TcpListener, TcpStream};
-use std::time::Instant;
+use std::net::{SocketAddr, TcpStream};
+use std::path::PathBuf;
 
 use cca_core::batch::terminal::{ClearKey, MacOrder, Pin, PinEntry, Terminal};
 use cca_core::batch::{Kernel, Ksn, MacMethod, Pan, PinFormat, import_clear_keys};
@@ -22,7 +25,6 @@ const FEW: usize = 1000;
 /// In a pass: as many as there are terminals, so that most keys come from main memory.
 const REQUESTS: usize = 1_000_000;
 const TURNS: usize = 7;
-const ROUND_TRIPS: usize = 2000;
 const BASE_KEY: [u8; 16] = *b"0123456789abcdef";
 const DUKPT_STEPS: u32 = 8;
 const PAN: &[u8] = b"4000001234567899";
@@ -75,7 +77,7 @@ fn start(terminals: usize) -> (Engine, tempfile::TempDir) {
         }
     }
     store.put_keys(Storage::Des, &records).unwrap();
-    std::fs::write(dir.path().join("pinion.toml"), CONFIG).unwrap();
+    fs::write(dir.path().join("pinion.toml"), CONFIG).unwrap();
     (Engine::start(Config::load(dir.path()).unwrap(), store, &Options::default()).unwrap(), dir)
 }
 
@@ -135,14 +137,21 @@ fn connect(address: SocketAddr) -> TcpStream {
     stream
 }
 
+/// The folders in `/proc` of this process's threads whose names start so.
+fn threads(name: &str) -> impl Iterator<Item = PathBuf> {
+    let tasks = fs::read_dir("/proc/self/task").unwrap().map(|task| task.unwrap().path());
+    tasks.filter(move |task| {
+        fs::read_to_string(task.join("comm")).is_ok_and(|own| own.starts_with(name))
+    })
+}
+
 /// The time on a core, user and system, of this process's shards.
 fn shard_nanos() -> f64 {
-    let tasks = std::fs::read_dir("/proc/self/task").unwrap().map(|task| task.unwrap().path());
-    let read = |path: std::path::PathBuf| std::fs::read_to_string(path).unwrap_or_default();
-    let shards = tasks.filter(|task| read(task.join("comm")).starts_with("shard"));
-    shards
-        .map(|task| read(task.join("schedstat")).split(' ').next().unwrap().parse::<f64>().unwrap())
-        .sum()
+    let nanos = |task: PathBuf| {
+        let times = fs::read_to_string(task.join("schedstat")).unwrap();
+        times.split(' ').next().unwrap().parse::<f64>().unwrap()
+    };
+    threads("shard").map(nanos).sum()
 }
 
 struct Client {
@@ -199,38 +208,6 @@ impl Client {
     }
 }
 
-/// The median and the 99th percentile, in nanoseconds.
-fn round_trips<'r>(
-    mut stream: &TcpStream,
-    requests: impl Iterator<Item = &'r [u8]>,
-    reply_bytes: usize,
-) -> [f64; 2] {
-    let mut reply = vec![0; reply_bytes];
-    let time = |request| {
-        let start = Instant::now();
-        stream.write_all(request).unwrap();
-        stream.read_exact(&mut reply).unwrap();
-        start.elapsed()
-    };
-    let mut times: Vec<_> = requests.take(ROUND_TRIPS).map(time).collect();
-    times.sort();
-    [50, 99].map(|percent| times[ROUND_TRIPS * percent / 100].as_nanos() as f64)
-}
-
-/// The least that a server can do: a thread that blocks in `read`.
-fn echo() -> TcpStream {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let client = connect(listener.local_addr().unwrap());
-    let (mut server, mut buffer) = (listener.accept().unwrap().0, [0; 1024]);
-    server.set_nodelay(true).unwrap();
-    std::thread::spawn(move || {
-        while let Ok(count @ 1..) = server.read(&mut buffer) {
-            server.write_all(&buffer[..count]).unwrap();
-        }
-    });
-    client
-}
-
 fn main() {
     let [mut many, mut few] = [MANY, FEW].map(|terminals| Client::new(terminals, false));
     few.race_openssl("a shard's CPU a transaction", 0);
@@ -239,17 +216,11 @@ fn main() {
     let passes = (0..TURNS).map(|_| Race { ours: many.pass(), peer: few.pass() });
     Race::median(passes)
         .print("a shard's CPU a transaction, 1,000,000 terminals", "1,000 terminals");
-
-    let (echo, size) = (echo(), few.wire.len() / REQUESTS);
-    let turn = || {
-        let ours = round_trips(&few.stream, few.wire.chunks(size), few.reply_bytes);
-        (ours, round_trips(&echo, few.wire.chunks(size), size))
-    };
-    let turns: Vec<_> = std::iter::repeat_with(turn).take(4 * TURNS + 1).collect();
-    for (place, measure) in
-        ["a lone transaction's round trip, p50", "the same, p99"].into_iter().enumerate()
-    {
-        let races = turns.iter().map(|(ours, peer)| Race { ours: ours[place], peer: peer[place] });
-        Race::median(races).print(measure, "TCP echo");
-    }
+    round_trip::race(
+        &few.stream,
+        &few.wire,
+        few.wire.len() / REQUESTS,
+        few.reply_bytes,
+        few.des_operations(),
+    );
 }
