@@ -25,6 +25,8 @@ const SAMPLES_AT_ONCE: usize = 100;
 /// A larger |t| is a leak.
 const T_MAX: f64 = 10.0;
 const LANES: usize = 64;
+/// So many jobs are interleaved on AVX-512, and bit-sliced on AVX2.
+const MANY_LANES: usize = 128;
 
 /// The largest |t| between the fixed class and the random one.
 fn study<T>(mut input: impl FnMut(bool, &mut Rng) -> T, mut subject: impl FnMut(&mut T)) -> f64 {
@@ -133,8 +135,10 @@ fn main() -> ExitCode {
     for kernel in Kernel::available().into_iter().filter(|kernel| kernel.name() != "portable") {
         let studies = [
             ("TDES, full lanes", study(secrets::<LANES>, |input| triple(kernel, input))),
+            ("TDES, many lanes", study(secrets::<MANY_LANES>, |input| triple(kernel, input))),
             ("TDES, a lone block", study(secrets::<1>, |input| triple(kernel, input))),
             ("X9.19, full lanes", study(secrets::<LANES>, |input| macs(kernel, input))),
+            ("X9.19, many lanes", study(secrets::<MANY_LANES>, |input| macs(kernel, input))),
             ("X9.19, a lone text", study(secrets::<1>, |input| macs(kernel, input))),
             ("verifying a PIN", pin_verification(kernel)),
         ];

@@ -35,7 +35,6 @@ const PC_2: [[u8; 6]; BOXES] = [
     [44, 49, 39, 56, 34, 53], [46, 42, 50, 36, 29, 32],
 ];
 
-/// How far C and D have turned left by each round.
 const TURNS: [u8; ROUNDS] = [1, 2, 4, 6, 8, 10, 12, 14, 15, 17, 19, 21, 23, 25, 27, 28];
 
 /// The four rows of each box, a hex digit to a column.
@@ -73,10 +72,20 @@ pub(crate) const fn key_bit(place: usize) -> u8 {
     64 - PC_1[place]
 }
 
+/// How far C and D have turned left by a round.
+pub(crate) const fn turn(round: usize) -> usize {
+    TURNS[round] as usize
+}
+
+/// The place, from 0, in the turned C and D of the key bit that PC-2 leads to a box's input.
+pub(crate) const fn chosen_place(sbox: usize, input: usize) -> usize {
+    PC_2[sbox][input] as usize - 1
+}
+
 /// The place, from 0, in the unturned C and D of the key bit that meets a box's input.
 pub(crate) const fn subkey_place(round: usize, sbox: usize, input: usize) -> usize {
-    let turned = PC_2[sbox][input] as usize - 1;
-    turned / 28 * 28 + (turned + TURNS[round] as usize) % 28
+    let turned = chosen_place(sbox, input);
+    turned / 28 * 28 + (turned + turn(round)) % 28
 }
 
 /// The number of the bit of a half that E leads to a box's input, 0 being the leftmost.

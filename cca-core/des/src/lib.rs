@@ -1,7 +1,7 @@
 //! Constant-time DES and triple DES with a key for each lane.
 //!
 //! Payment traffic is many short jobs, each under another key, so every operation here takes a
-//! list of jobs and runs them side by side in the lanes of a vector register. A job or two take a
+//! list of jobs and runs them side by side in the lanes of a vector register. A lone job takes a
 //! path made for them. A block or a key is a `u64`: its eight bytes, big-endian.
 //!
 //! In the `avx512` and `avx2` kernels no branch or address depends on a key or a block. The
@@ -40,10 +40,10 @@ use vector::VectorKernel;
 use zeroize::Zeroizing;
 
 /// Up to this many jobs left over are quicker one by one than in a vector of their own.
-const LONE_BLOCKS_MAX: usize = 5;
-const LONE_MACS_MAX: usize = 2;
+const LONE_BLOCKS_MAX: usize = 3;
+const LONE_MACS_MAX: usize = 1;
 /// ECB first sets up whole schedules.
-const LONE_ECB_BLOCKS_MAX: usize = 8;
+const LONE_ECB_BLOCKS_MAX: usize = 4;
 
 /// Which way a block goes through the cipher.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -172,7 +172,6 @@ impl Kernel {
     /// How many of `jobs` to run side by side, if any.
     fn sliced(self, jobs: usize, lone_max: usize) -> Option<(&'static dyn VectorKernel, usize)> {
         let vector = self.0.filter(|_| jobs > lone_max)?;
-        let rest = jobs % vector.lanes();
-        Some((vector, if rest > lone_max { jobs } else { jobs - rest }))
+        Some((vector, vector::share(jobs, vector.lanes(), lone_max)))
     }
 }

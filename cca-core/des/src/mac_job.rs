@@ -1,7 +1,7 @@
 //! A CBC-MAC computation, and the padding of its text.
 
 /// One CBC-MAC computation, or a segment of one.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct MacJob<'t> {
     /// The key of every block.
     pub key: u64,

@@ -29,6 +29,39 @@ impl Avx2 {
             self.xor(words, self.xor(differ, _mm256_slli_epi64::<DISTANCE>(differ)))
         }
     }
+
+    /// A job's padded blocks from number `first` on. Those past its end are anything.
+    #[inline(always)]
+    fn four_blocks(self, job: &MacJob<'_>, first: usize) -> __m256i {
+        let whole = job.text.as_chunks::<8>().0.get(first..).unwrap_or_default();
+        let Some(four) = whole.first_chunk::<4>() else {
+            let padded = job.padded_block();
+            let block = |at: usize| whole.get(at).map_or(padded, |own| u64::from_be_bytes(*own));
+            return self.load(&[block(0), block(1), block(2), padded]);
+        };
+        // SAFETY: `self` proves AVX2, and `four` has 32 bytes.
+        unsafe {
+            let big_endian = _mm_set_epi64x(0x0809_0A0B_0C0D_0E0F, 0x0001_0203_0405_0607);
+            let blocks = _mm256_loadu_si256(four.as_ptr().cast());
+            _mm256_shuffle_epi8(blocks, _mm256_broadcastsi128_si256(big_endian))
+        }
+    }
+
+    /// Word `b` of vector `a` changes places with word `a` of vector `b`.
+    #[inline(always)]
+    fn transpose(self, [a, b, c, d]: [__m256i; 4]) -> [__m256i; 4] {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let even = (_mm256_unpacklo_epi64(a, b), _mm256_unpacklo_epi64(c, d));
+            let odd = (_mm256_unpackhi_epi64(a, b), _mm256_unpackhi_epi64(c, d));
+            [
+                _mm256_permute2x128_si256::<0x20>(even.0, even.1),
+                _mm256_permute2x128_si256::<0x20>(odd.0, odd.1),
+                _mm256_permute2x128_si256::<0x31>(even.0, even.1),
+                _mm256_permute2x128_si256::<0x31>(odd.0, odd.1),
+            ]
+        }
+    }
 }
 
 impl Lanes for Avx2 {
@@ -103,19 +136,12 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn deal(self, jobs: &[MacJob<'_>], first: usize) -> [__m256i; DEALT_BLOCKS] {
-        let mut words = [[0; 4]; DEALT_BLOCKS];
-        for (job, lane) in jobs.iter().zip(0..4) {
-            let Some(whole) = job.text.as_chunks().0.get(first..) else { continue };
-            for (words, block) in words.iter_mut().zip(whole) {
-                words[lane] = u64::from_be_bytes(*block);
-            }
-            if let Some(words) = words.get_mut(whole.len()) {
-                words[lane] = job.padded_block();
-            }
-        }
         let mut blocks = [self.splat(0); DEALT_BLOCKS];
-        for (block, words) in blocks.iter_mut().zip(&words) {
-            *block = self.load(words);
+        for (square, first) in blocks.as_chunks_mut().0.iter_mut().zip([first, first + 4]) {
+            for (row, job) in square.iter_mut().zip(jobs) {
+                *row = self.four_blocks(job, first);
+            }
+            *square = self.transpose(*square);
         }
         blocks
     }

@@ -3,12 +3,13 @@
 #![allow(unsafe_code)]
 
 mod lanes;
+mod paired;
 mod solo;
 
 use crate::vector::{VectorKernel, vector_kernel};
 use crate::{Direction, MacJob, sliced};
 
-vector_kernel!(Avx512, "avx512", ["avx512f", "avx512bw", "avx512vbmi", "gfni"]);
+vector_kernel!(Avx512, "avx512", paired, ["avx512f", "avx512bw", "avx512vbmi", "gfni"]);
 
 // The operands of `vpternlog`: an expression in these is that expression's truth table.
 const A: i32 = 0xF0;

@@ -13,7 +13,7 @@ use crate::{Direction, ede};
 /// A block or a key for each lane.
 pub(super) type Words = [u64; LANES_MAX];
 
-pub(super) type Registers<L> = [<L as Lanes>::Vector; 8];
+pub(crate) type Registers<L> = [<L as Lanes>::Vector; 8];
 type Half<L> = [<L as Lanes>::Vector; 4];
 
 /// A block in each lane, after IP.
@@ -208,7 +208,7 @@ fn unslice<L: Lanes>(lanes: L, registers: Registers<L>, words: &mut Words) {
 /// A perfect shuffle of 8 × 16 bytes. It turns a byte's seven-bit place left by one, so four of
 /// them bring the place within a word to the top, and seven change nothing.
 #[inline(always)]
-fn riffle<L: Lanes>(lanes: L, r: Registers<L>) -> Registers<L> {
+pub(crate) fn riffle<L: Lanes>(lanes: L, r: Registers<L>) -> Registers<L> {
     let ([a, b], [c, d]) = (lanes.zip(r[0], r[4]), lanes.zip(r[1], r[5]));
     let ([e, f], [g, h]) = (lanes.zip(r[2], r[6]), lanes.zip(r[3], r[7]));
     [a, b, c, d, e, f, g, h]

@@ -4,7 +4,7 @@ use super::byte_maps::ByteMaps;
 use crate::MacJob;
 
 /// The most lanes that a vector has.
-pub(crate) const LANES_MAX: usize = 64;
+pub(crate) const LANES_MAX: usize = 128;
 /// How many blocks of each text are fetched at a time: a cache line's worth.
 pub(crate) const DEALT_BLOCKS: usize = 8;
 

@@ -5,7 +5,8 @@ mod cipher;
 pub(crate) mod lanes;
 mod tables;
 
-use cipher::{Key, Registers, Schedule, State, Words, load};
+pub(crate) use cipher::riffle;
+use cipher::{Key, Schedule, State, Words, load};
 use lanes::{DEALT_BLOCKS, LANES_MAX, Lanes};
 
 use crate::{Direction, MacJob, ede};
@@ -105,9 +106,7 @@ pub(crate) fn mac<L: Lanes>(lanes: L, jobs: &[MacJob<'_>], chains: &mut [u64]) {
             }
             done = end;
             state.write(lanes, &mut words);
-            for ((chain, &own_end), &word) in chains.iter_mut().zip(&ends).zip(&words) {
-                *chain = if own_end == end { word } else { *chain };
-            }
+            take_ended(chains, &ends, end, &words);
         }
 
         let mut closing_key = Key::new(lanes, &closing_keys);
@@ -128,7 +127,7 @@ pub(crate) fn mac<L: Lanes>(lanes: L, jobs: &[MacJob<'_>], chains: &mut [u64]) {
 
 /// The length in blocks of the shortest text that is longer than `done`.
 #[inline(always)]
-fn next_end(ends: &[usize], done: usize) -> Option<usize> {
+pub(crate) fn next_end(ends: &[usize], done: usize) -> Option<usize> {
     let mut next = usize::MAX;
     for &end in ends {
         next = next.min(if end > done { end } else { usize::MAX });
@@ -136,24 +135,32 @@ fn next_end(ends: &[usize], done: usize) -> Option<usize> {
     (next != usize::MAX).then_some(next)
 }
 
+/// Keeps the words of the lanes whose texts have `end` blocks.
+#[inline(always)]
+pub(crate) fn take_ended(chains: &mut [u64], ends: &[usize], end: usize, words: &[u64]) {
+    for ((chain, &own_end), &word) in chains.iter_mut().zip(ends).zip(words) {
+        *chain = if own_end == end { word } else { *chain };
+    }
+}
+
 /// Fetches each job's blocks from number `first` on.
 #[inline(always)]
-fn deal<L: Lanes>(
+pub(crate) fn deal<L: Lanes, const VECTORS: usize>(
     lanes: L,
     jobs: &[MacJob<'_>],
     first: usize,
-    dealt: &mut [Registers<L>; DEALT_BLOCKS],
+    dealt: &mut [[L::Vector; VECTORS]; DEALT_BLOCKS],
 ) {
-    for (jobs, register) in jobs.chunks(L::COUNT / 8).zip(0..8) {
+    for (jobs, vector) in jobs.chunks(L::COUNT / 8).zip(0..VECTORS) {
         for (block, words) in dealt.iter_mut().zip(lanes.deal(jobs, first)) {
-            block[register] = words;
+            block[vector] = words;
         }
     }
 }
 
 /// Unlike `Zeroize`, which stores word by word, this may use the widest stores.
 #[inline(always)]
-fn wipe(words: &mut [u64]) {
+pub(crate) fn wipe(words: &mut [u64]) {
     words.fill(0);
     zeroize::optimization_barrier(words);
 }

@@ -4,9 +4,9 @@ use des::cipher::{BlockCipherDecrypt, BlockCipherEncrypt, KeyInit};
 use des::{Des, TdesEde2, TdesEde3};
 use fastrand::Rng;
 
-/// Every lane count of the widest kernel, and the ways to spill into a second and a third vector.
+/// Every count of byte-sliced lanes, and the ways to spill over from them and from bit-sliced ones.
 fn counts() -> impl Iterator<Item = usize> {
-    (0..=72).chain([127, 128, 129, 200])
+    (0..=72).chain([127, 128, 129, 200, 255, 256, 257, 262, 288, 289, 320, 321, 512, 600])
 }
 
 fn reference(direction: Direction, key: &[u64], block: u64) -> u64 {
