@@ -3,7 +3,6 @@
 use std::mem;
 
 use cca_des::{Direction, Kernel, MacJob};
-use zeroize::Zeroize;
 
 use super::scratch::{Secrets, TripleLanes, awaited, fill_awaited, recycle};
 use crate::batch::Failure;
@@ -13,28 +12,24 @@ use crate::rules::mac::{Mac, MacAlgorithm, MacMethod, MacPadding, cmac_subkey, p
 /// X9.9 and X9.19, which the kernel chains by itself.
 #[derive(Default)]
 pub(crate) struct RetailLanes {
-    spare: Vec<MacJob<'static>>,
+    spare: Secrets<MacJob<'static>>,
     pub(crate) macs: Secrets<u64>,
 }
 
 impl RetailLanes {
     /// An empty list to gather the jobs in.
     #[inline]
-    pub(crate) fn start<'t>(&mut self) -> Vec<MacJob<'t>> {
+    pub(crate) fn start<'t>(&mut self) -> Secrets<MacJob<'t>> {
         mem::take(&mut self.spare)
     }
 
     /// Leaves each job's result in `macs`, for the caller to read and wipe.
-    pub(crate) fn run(&mut self, kernel: Kernel, mut jobs: Vec<MacJob<'_>>) {
+    pub(crate) fn run(&mut self, kernel: Kernel, jobs: Secrets<MacJob<'_>>) {
         if !jobs.is_empty() {
             self.macs.fill_to(jobs.len());
             kernel.mac(&jobs, &mut self.macs);
         }
-        for job in &mut jobs {
-            job.key.zeroize();
-            job.closing_key.zeroize();
-        }
-        self.spare = recycle(jobs);
+        self.spare = jobs.recycled();
     }
 }
 
@@ -127,7 +122,7 @@ impl MacLanes {
         zeroize::optimization_barrier(self.results.as_slice());
     }
 
-    fn run_retail(&mut self, kernel: Kernel, jobs: Vec<MacJob<'_>>) {
+    fn run_retail(&mut self, kernel: Kernel, jobs: Secrets<MacJob<'_>>) {
         self.retail.run(kernel, jobs);
         fill_awaited(&mut self.results, &self.retail.macs, Mac::des);
         self.retail.macs.wipe();

@@ -42,6 +42,20 @@ impl<T: Copy + Default> Secrets<T> {
         zeroize::optimization_barrier(self.0.as_slice());
         self.0.clear();
     }
+
+    /// Wipes the list, and [`recycle`]s it.
+    #[inline]
+    pub(crate) fn recycled<New: Copy + Default>(mut self) -> Secrets<New> {
+        self.wipe();
+        Secrets(recycle(std::mem::take(&mut self.0)))
+    }
+}
+
+impl<T: Copy + Default> Extend<T> for Secrets<T> {
+    #[inline]
+    fn extend<I: IntoIterator<Item = T>>(&mut self, values: I) {
+        values.into_iter().for_each(|value| self.push(value));
+    }
 }
 
 impl<T: Copy + Default> Drop for Secrets<T> {
