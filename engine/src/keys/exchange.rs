@@ -155,9 +155,9 @@ impl Exchanger {
         work: impl FnOnce() -> Result<T, Refusal>,
     ) -> Result<T, Code> {
         let act = Act::new(&format!("link {link}"), action, label.as_str());
-        let outcome = self
-            .store
-            .audited(act, work, |outcome| outcome.as_ref().err().map(|refusal| refusal.1.clone()));
+        let outcome = self.store.audited(act, work, |outcome| {
+            outcome.as_ref().err().map(|refusal| format!("refused: {}", refusal.1))
+        });
         let outcome =
             outcome.unwrap_or_else(|cause| Err(Refusal(code::FAILURE, cause.to_string())));
         match &outcome {

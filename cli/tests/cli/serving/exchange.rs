@@ -86,6 +86,8 @@ fn a_switch_changes_the_zone_keys_with_a_request_in_flight() {
     assert_eq!(&link.reply()[39], "00");
     link.request(&withdrawal(Card::FORWARDED));
     assert_eq!(switch.receive(Some(mac))[52], Card::new(Card::FORWARDED, 1).pin_block(pin));
+    let audit = run(["audit", "show", sandbox.dir(), "--after", "0"]).success();
+    assert!(audit.lines().any(|line| line.contains("link ") && line.contains("refused: ")));
 }
 
 #[test]
