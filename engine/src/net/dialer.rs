@@ -158,8 +158,12 @@ impl Dialer {
                     }
                 }
                 Err(cause) if cause.to_string() != last_cause => {
-                    tracing::warn!(link, address, %cause, "cannot connect; trying on");
                     last_cause = cause.to_string();
+                    // A plain `openssl req -x509` makes such a certificate.
+                    let hint = (last_cause.contains("CaUsedAsEndEntity")).then_some(
+                        "its certificate is an authority's (CA:TRUE), and needs CA:FALSE",
+                    );
+                    tracing::warn!(link, address, %cause, hint, "cannot connect; trying on");
                 }
                 Err(_) => {}
             }
