@@ -58,12 +58,6 @@ impl Mti {
         self.0[2] & 1 == 0
     }
 
-    /// Whether this repeats an earlier message, as 0201 and 0421 do.
-    #[inline]
-    pub const fn is_repeat(self) -> bool {
-        self.0[3] & 1 == 1
-    }
-
     /// The MTI of the answer: 0210 for 0200 and 0201.
     #[inline]
     #[must_use]

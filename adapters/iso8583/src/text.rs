@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use crate::coding::{hex_pair, hex_value};
 
 /// The most bytes that [`read`] takes. A [`Reader`] has no limit.
-pub const FILE_MAX: u64 = 64 << 20;
+pub(crate) const FILE_MAX: u64 = 64 << 20;
 
 /// Why a file could not be read as text.
 #[derive(Debug, thiserror::Error)]
@@ -33,7 +33,7 @@ pub enum TextError {
     },
 }
 
-/// Reads a whole text file of up to [`FILE_MAX`] bytes.
+/// Reads a whole text file of up to 64 MB.
 pub fn read(path: impl AsRef<Path>) -> Result<String, TextError> {
     let path = path.as_ref();
     let mut bytes = Vec::new();

@@ -20,6 +20,34 @@ pub(super) struct Steps {
     pub(super) translate_pin: bool,
 }
 
+impl Steps {
+    fn add(&mut self, route: &Route) {
+        // No `..`: a step that is forgotten here would be skipped, so it must not compile.
+        let Route {
+            cvv,
+            cvv2,
+            arqc,
+            verify_pin,
+            translate_pin,
+            name: _,
+            mti: _,
+            processing_code: _,
+            pan: _,
+            has: _,
+            key_set: _,
+            pin: _,
+            upstream: _,
+            reverse: _,
+            kept: _,
+            constants: _,
+        } = route;
+        self.cvv |= cvv.is_some() || cvv2.is_some();
+        self.arqc |= arqc.is_some();
+        self.verify_pin |= verify_pin.is_some();
+        self.translate_pin |= translate_pin.is_some();
+    }
+}
+
 pub(super) fn read<'a>(
     plan: &'a Plan,
     requests: Requests<'a>,
@@ -64,13 +92,9 @@ pub(super) fn read<'a>(
             steps.unrouted = true;
             continue;
         };
-        if previous.replace(route).is_some_and(|previous| std::ptr::eq(previous, route)) {
-            continue;
+        if !previous.replace(route).is_some_and(|previous| std::ptr::eq(previous, route)) {
+            steps.add(route);
         }
-        steps.cvv |= route.cvv.is_some() || route.cvv2.is_some();
-        steps.arqc |= route.arqc.is_some();
-        steps.verify_pin |= route.verify_pin.is_some();
-        steps.translate_pin |= route.translate_pin.is_some();
     }
     steps
 }

@@ -1,7 +1,7 @@
 //! Writes what each request ends in: a reply to its terminal, or a frame for the switch.
 
 use cca_core::batch::{MacKey, PinBlock};
-use pinion_iso8583::{Builder, FieldPath, FieldSet, Message, Sample, Stencil};
+use pinion_iso8583::{Builder, FieldPath, FieldSet, Message, Stencil};
 
 use super::job::{Job, Round, State};
 use super::stencils::{Occasion, Stencils};
@@ -41,8 +41,7 @@ pub(super) fn compose(
         }
         compose_one(round, index, job, chips, composer);
         if known.is_none() && matches!(job.state, State::Open | State::Ended(code::APPROVED)) {
-            stencils
-                .missed(occasion, || stencil(job, route, composer.sample(to.wire, job.composed)));
+            stencils.missed(occasion, job, route, composer.sample(to.wire, job.composed));
         }
     }
     composer.seal(cores, &round.setup.plan);
@@ -110,26 +109,6 @@ fn address<'a>(round: &Round<'a>, job: &Job<'a>, upstream: Option<usize>) -> Add
             key: mac_key(job),
         },
     }
-}
-
-/// Makes a stencil of the frame that [`compose_one`] made for a job that passed every step.
-#[cold]
-fn stencil(job: &Job<'_>, route: &Route, sample: Sample<'_>) -> Option<Stencil> {
-    let pin_field = job.translated.and(route.translate_pin.as_ref()).map(|step| &step.field);
-    let (mut copied, constants) = match route.upstream {
-        Some(_) => (route.kept, &route.constants[..]),
-        None if route.arqc.is_some() => return None,
-        None => (job.listener.reply_fields.without(39), &[][..]),
-    };
-    for field in constants.iter().map(|constant| &constant.0).chain(pin_field) {
-        // A sub-field's neighbours differ from one request to the next.
-        (!field.is_nested()).then_some(())?;
-        copied = copied.without(field.field());
-    }
-    if constants.iter().any(|constant| Some(&constant.0) == pin_field) {
-        return None;
-    }
-    Stencil::new(&job.message, Sample { copied, slot: pin_field.map(FieldPath::field), ..sample })
 }
 
 /// Does what [`compose_one`] would, or else nothing.

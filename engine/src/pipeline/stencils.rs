@@ -1,6 +1,6 @@
 //! What a route made of one request, kept to be repeated for the next of its shape.
 
-use pinion_iso8583::{ShapeId, Stencil};
+use pinion_iso8583::{FieldPath, Sample, ShapeId, Stencil};
 
 use super::job::Job;
 use crate::keys::Cache;
@@ -38,11 +38,37 @@ impl Stencils {
     }
 
     /// Notes a frame that was built field by field.
-    pub(super) fn missed(&mut self, occasion: Occasion, make: impl FnOnce() -> Option<Stencil>) {
+    #[cold]
+    pub(super) fn missed(
+        &mut self,
+        occasion: Occasion,
+        job: &Job<'_>,
+        route: &Route,
+        sample: Sample<'_>,
+    ) {
         self.misses = (self.misses + 1) % MISSES_A_STENCIL;
         if self.misses == 0 {
             self.known.trim(STENCILS_MAX - 1);
-            *self.known.entry(occasion) = make();
+            *self.known.entry(occasion) = make(job, route, sample);
         }
     }
+}
+
+/// Makes a stencil of the frame that was built for a job that passed every step.
+fn make(job: &Job<'_>, route: &Route, sample: Sample<'_>) -> Option<Stencil> {
+    let pin_field = job.translated.and(route.translate_pin.as_ref()).map(|step| &step.field);
+    let (mut copied, constants) = match route.upstream {
+        Some(_) => (route.kept, &route.constants[..]),
+        None if route.arqc.is_some() => return None,
+        None => (job.listener.reply_fields.without(39), &[][..]),
+    };
+    for field in constants.iter().map(|constant| &constant.0).chain(pin_field) {
+        // A sub-field's neighbours differ from one request to the next.
+        (!field.is_nested()).then_some(())?;
+        copied = copied.without(field.field());
+    }
+    if constants.iter().any(|constant| Some(&constant.0) == pin_field) {
+        return None;
+    }
+    Stencil::new(&job.message, Sample { copied, slot: pin_field.map(FieldPath::field), ..sample })
 }

@@ -251,11 +251,6 @@ impl Framing {
         self.length.write(count, &mut out[at..at + self.length.width()]);
     }
 
-    /// The size of the longest frame, all told.
-    pub fn max_frame_len(&self) -> usize {
-        self.lead_len() + self.max + usize::from(self.trailer.is_some())
-    }
-
     /// The bytes before the header.
     #[inline]
     fn lead_len(&self) -> usize {
