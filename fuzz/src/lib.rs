@@ -1,6 +1,6 @@
 //! What must hold of any message in any dialect.
 
-use pinion_iso8583::{Dialect, FieldSet, Layout, MacRule, Message, Track2};
+use pinion_iso8583::{Dialect, FieldSet, Layout, MacRule, Message, Parser, Track2};
 
 /// Reads `bytes` in every way, and converts what could be read to `other`.
 pub fn exercise(dialect: &Dialect, bytes: &[u8], other: &Dialect) {
@@ -18,15 +18,14 @@ pub fn exercise(dialect: &Dialect, bytes: &[u8], other: &Dialect) {
         paths.push(path);
     });
 
+    recognize(dialect, bytes);
+
     // A copy has the same values.
     let (mut copy, mut copy_layout) = (Vec::new(), Layout::new());
     let mut builder = dialect.build(&mut copy, message.mti());
     builder.copy(&message, FieldSet::ALL);
     if builder.finish().is_ok() {
         let copy = dialect.parse(&copy, &mut copy_layout).unwrap();
-        let values = |message: Message<'_>| {
-            message.fields().map(|(number, field)| (number, field.to_vec())).collect::<Vec<_>>()
-        };
         assert_eq!(values(copy), values(message));
     }
 
@@ -42,5 +41,26 @@ pub fn exercise(dialect: &Dialect, bytes: &[u8], other: &Dialect) {
             MacRule::default().write(target, &mut out, slot, b"\x01\x23\x45\x67\x89\xAB\xCD\xEF");
             target.parse(&out, &mut copy_layout).unwrap();
         }
+    }
+}
+
+fn values(message: Message<'_>) -> Vec<(u8, Vec<u8>)> {
+    message.fields().map(|(number, field)| (number, field.to_vec())).collect()
+}
+
+/// A parser that has learnt a message's shape reads every near miss as the dialect does.
+fn recognize(dialect: &Dialect, bytes: &[u8]) {
+    let (mut parser, mut layout, mut plain) = (Parser::default(), Layout::new(), Layout::new());
+    if !(0..64).all(|_| parser.parse(dialect, bytes, &mut layout).is_ok()) {
+        return;
+    }
+    let (mut changed, change) = (bytes.to_vec(), bytes[bytes.len() - 1] | 1);
+    for at in 0..bytes.len().min(256) {
+        changed[at] ^= change.rotate_left(at as u32);
+        assert_eq!(
+            parser.parse(dialect, &changed, &mut layout).map(values).map_err(|e| e.to_string()),
+            dialect.parse(&changed, &mut plain).map(values).map_err(|e| e.to_string())
+        );
+        changed[at] = bytes[at];
     }
 }
