@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::coding::{Coding, hex_value};
-use crate::hex::read_word;
+use crate::hex::{read_word, read_words};
 use crate::spec::FieldSpec;
 
 /// A field or sub-field, borrowed from its message. `Debug` shows it masked.
@@ -142,12 +142,18 @@ impl<'a> Field<'a> {
 /// Fills `value`, which is as long as the field's.
 #[inline(never)]
 fn decode(spec: &FieldSpec, wire: &[u8], value: &mut [u8]) {
+    if spec.format.coding == Coding::Hex && read_words(wire, value) {
+        return;
+    }
     let field = Field { spec, wire, len: value.len() };
     value.iter_mut().zip(field.units()).for_each(|(byte, unit)| *byte = unit);
 }
 
 #[inline(never)]
 fn read_hex(spec: &FieldSpec, wire: &[u8], len: usize, bytes: &mut [u8]) -> Option<()> {
+    if spec.format.coding == Coding::Plain && read_words(wire, bytes) {
+        return Some(());
+    }
     let digits = Field { spec, wire, len }.units();
     let mut nibbles = digits.map(|c| if c == b'=' { Some(0xD) } else { hex_value(c) });
     for byte in bytes {

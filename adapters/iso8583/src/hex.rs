@@ -10,7 +10,7 @@ pub(crate) fn spell_word(word: u64) -> [u8; 16] {
     (nibbles + u8x16::splat(b'0') + (exceeds(nibbles, 9) & u8x16::splat(7))).to_array()
 }
 
-/// Reads digits of either case. [`is_hex`] must hold of them.
+/// Reads digits of either case. The result means nothing unless [`is_hex`] holds of them.
 #[inline(always)]
 pub(crate) fn read_word(digits: &[u8; 16]) -> u64 {
     let digits = u8x16::from_array(*digits);
@@ -22,6 +22,15 @@ pub(crate) fn read_word(digits: &[u8; 16]) -> u64 {
     };
     let bytes = u8x16::narrow_i16x8((joined & u16x8::splat(0xFF)).cast_signed(), i16x8::splat(0));
     (u128::from_le_bytes(bytes.to_array()) as u64).swap_bytes()
+}
+
+/// Fills `bytes` from the first digits, if they are whole words and there are the digits for them.
+#[inline(always)]
+pub(crate) fn read_words(digits: &[u8], bytes: &mut [u8]) -> bool {
+    let (words, []) = bytes.as_chunks_mut() else { return false };
+    let Some(digits) = digits.as_chunks().0.get(..words.len()) else { return false };
+    words.iter_mut().zip(digits).for_each(|(word, digits)| *word = read_word(digits).to_be_bytes());
+    digits.iter().all(is_hex)
 }
 
 #[inline(always)]
@@ -61,5 +70,15 @@ mod tests {
                 assert_eq!(Ok(read_word(&digits)), expected);
             }
         }
+    }
+
+    #[test]
+    fn only_whole_words_of_hex_digits_are_read_at_once() {
+        let (digits, mut bytes) = (b"0123456789abcdefFEDCBA9876543210=", [0; 16]);
+        assert!(read_words(digits, &mut bytes));
+        assert_eq!(u128::from_be_bytes(bytes), 0x0123_4567_89AB_CDEF_FEDC_BA98_7654_3210);
+        assert!(!read_words(&digits[1..], &mut bytes));
+        assert!(!read_words(&digits[..31], &mut bytes));
+        assert!(!read_words(digits, &mut bytes[..12]));
     }
 }
