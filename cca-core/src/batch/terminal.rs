@@ -13,6 +13,8 @@
 //! assert_eq!(pvvs[0].unwrap().to_string(), "8523");
 //! ```
 
+use std::sync::Arc;
+
 use cca_des::{Direction, Kernel};
 
 use super::lanes::chip::ChipLanes;
@@ -41,7 +43,7 @@ impl ClearKey {
 
     /// An AES key of 16, 24 or 32 bytes.
     pub fn aes(bytes: &[u8]) -> Option<Self> {
-        Some(Self(Key::Aes(Box::new(AesKey::new(bytes)?))))
+        Some(Self(Key::Aes(Arc::new(AesKey::new(bytes)?))))
     }
 
     fn halves(&self) -> Result<[u64; 2], Failure> {

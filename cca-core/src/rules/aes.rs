@@ -36,9 +36,15 @@ impl AesKey {
     /// Becomes a key of `length` bytes, 16, 24 or 32: the two blocks enciphered, cut to that.
     pub(crate) fn derive(&mut self, blocks: [u128; 2], length: usize) {
         let mut derived = blocks.map(u128::to_be_bytes);
-        self.enciphering(|encipher| {
-            derived.iter_mut().take(length.div_ceil(16)).for_each(encipher)
-        });
+        self.enciphering(
+            #[inline(always)]
+            |encipher| {
+                encipher(&mut derived[0]);
+                if length > 16 {
+                    encipher(&mut derived[1]);
+                }
+            },
+        );
         self.bytes.copy_from_slice(derived.as_flattened());
         self.length = length as u8;
         wipe(&mut derived);
@@ -65,20 +71,23 @@ impl AesKey {
         let double = |value: u128| (value << 1) ^ ((value >> 127) * 0x87);
         let [mut chain, mut subkey, mut last] = [[0; 16]; 3];
         last[..rest.len()].copy_from_slice(rest);
-        self.enciphering(|encipher| {
-            encipher(&mut subkey);
-            for block in whole.as_chunks().0 {
-                xor(&mut chain, block);
+        self.enciphering(
+            #[inline(always)]
+            |encipher| {
+                encipher(&mut subkey);
+                for block in whole.as_chunks().0 {
+                    xor(&mut chain, block);
+                    encipher(&mut chain);
+                }
+                let mut mask = double(u128::from_be_bytes(subkey));
+                if let Some(end) = last.get_mut(rest.len()) {
+                    (*end, mask) = (0x80, double(mask));
+                }
+                xor(&mut last, &mask.to_be_bytes());
+                xor(&mut chain, &last);
                 encipher(&mut chain);
-            }
-            let mut mask = double(u128::from_be_bytes(subkey));
-            if let Some(end) = last.get_mut(rest.len()) {
-                (*end, mask) = (0x80, double(mask));
-            }
-            xor(&mut last, &mask.to_be_bytes());
-            xor(&mut chain, &last);
-            encipher(&mut chain);
-        });
+            },
+        );
         wipe(&mut subkey);
         wipe(&mut last);
         chain

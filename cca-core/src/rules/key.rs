@@ -1,6 +1,7 @@
 //! A clear key, as the handles and the terminal's side hold it.
 
 use std::fmt;
+use std::sync::Arc;
 
 use subtle::ConstantTimeEq;
 use zeroize::Zeroize;
@@ -13,7 +14,8 @@ use crate::token::ClearKey;
 pub(crate) enum Key {
     Single(u64),
     Double([u64; 2]),
-    Aes(Box<AesKey>),
+    /// Shared, so that a copy for one message allocates nothing.
+    Aes(Arc<AesKey>),
 }
 
 impl Key {

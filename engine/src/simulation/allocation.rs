@@ -2,7 +2,7 @@
 
 use pinion_iso8583::{FieldSet, Layout};
 
-use super::node::{SWITCH_MAC, Scribe, TERMINALS, TestNode, mac_key, terminal_of};
+use super::node::{CONFIG, SWITCH_MAC, Scribe, TERMINALS, TestNode, mac_key, terminal_of};
 use super::parties::PAN;
 use super::pipe::Pipe;
 use super::rig::{Disk, Rig};
@@ -16,8 +16,8 @@ fn turns(rig: &mut Rig) -> u64 {
 }
 
 /// Takes `count` requests for each route to their approval.
-fn round(rig: &mut Rig, terminals: &Pipe, switch: &Pipe, count: usize) -> u64 {
-    let (mut scribe, mut layout, mut disk) = (Scribe::new(), Layout::new(), Disk::new());
+fn round(rig: &mut Rig, scribe: &mut Scribe, [terminals, switch]: &[Pipe; 2], count: usize) -> u64 {
+    let (mut layout, mut disk) = (Layout::new(), Disk::new());
     for (stan, pan) in
         (0..3 * count).zip(["4111111111111111", "4000000000000002", PAN].iter().cycle())
     {
@@ -43,13 +43,24 @@ fn round(rig: &mut Rig, terminals: &Pipe, switch: &Pipe, count: usize) -> u64 {
     allocations
 }
 
-#[test]
-fn no_allocation_to_verify_translate_or_forward() {
-    let node = TestNode::new();
-    let mut rig = Rig::start(&node, &mut Disk::new(), true, false);
-    let (terminals, switch) = (rig.connect_terminal(0), rig.connect_switch(0));
+fn assert_no_allocation(node: &TestNode, mut scribe: Scribe) {
+    let mut rig = Rig::start(node, &mut Disk::new(), true, false);
+    let pipes = [rig.connect_terminal(0), rig.connect_switch(0)];
     let mut rounds =
-        |count, times| (0..times).map(|_| round(&mut rig, &terminals, &switch, count)).sum::<u64>();
+        |count, times| (0..times).map(|_| round(&mut rig, &mut scribe, &pipes, count)).sum::<u64>();
     assert!(rounds(100, 6) > 0, "the counter must see the buffers grow");
     assert_eq!((rounds(100, 3), rounds(1, 50), rounds(17, 5)), (0, 0, 0));
+}
+
+#[test]
+fn no_allocation_to_verify_translate_or_forward() {
+    assert_no_allocation(&TestNode::new(), Scribe::new());
+}
+
+#[test]
+fn nor_with_aes_keys() {
+    let (config, mut scribe) =
+        (CONFIG.replace(r#"}.MAC""#, "}.CMAC\"\nmac.algorithm = \"cmac\""), Scribe::new());
+    scribe.uses_cmac = true;
+    assert_no_allocation(&TestNode::with(&config), scribe);
 }

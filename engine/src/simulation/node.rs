@@ -6,7 +6,7 @@ use cca_core::batch::import_clear_keys;
 use cca_core::batch::terminal::{ClearKey, MacOrder, Pin, PinEntry, PvvOrder, Terminal};
 use cca_core::batch::{Kernel, MacMethod, Pan, PinFormat};
 use cca_core::node::{Id, Node};
-use cca_core::{KeyType, Storage};
+use cca_core::{AesToken, KeyType, Storage};
 use pinion_iso8583::{Builder, Dialect, Framing, Layout, MacRule, Message, Mti};
 use pinion_store::{Seal, Store};
 
@@ -101,6 +101,13 @@ impl TestNode {
             )
         });
         store.put_keys(Storage::Des, &records.collect::<Vec<_>>()).unwrap();
+        for terminal in 0..TERMINALS {
+            let (vector, key) =
+                (KeyType::Mac.control_vector().with_double(true), mac_key(terminal));
+            let token = AesToken::import_clear(&snapshot, vector, &key_bytes(key)).unwrap();
+            let label = format!("ATM.T{terminal}.CMAC").parse().unwrap();
+            store.put_keys(Storage::Des, &[(label, token)]).unwrap();
+        }
         std::fs::write(dir.path().join("pinion.toml"), config).unwrap();
         let config = Config::load(dir.path()).unwrap();
         let mut keyring = Keyring::new(store, node.into(), &config);
@@ -112,20 +119,24 @@ impl TestNode {
 static DIALECT: LazyLock<Dialect> = LazyLock::new(|| Dialect::builtin("binary-87").unwrap());
 
 /// Writes and reads messages as the engine's peers do.
-pub(super) struct Scribe(Terminal);
+pub(super) struct Scribe {
+    terminal: Terminal,
+    /// The terminals' MACs are AES-CMAC.
+    pub(super) uses_cmac: bool,
+}
 
 impl Scribe {
     pub(super) fn new() -> Self {
-        Self(Terminal::new(Kernel::best(), [0; 32]))
+        Self { terminal: Terminal::new(Kernel::best(), [0; 32]), uses_cmac: false }
     }
 
     fn mac(&mut self, key: u8, text: &[u8]) -> [u8; 8] {
-        let key = &ClearKey::des(&key_bytes(key)).unwrap();
-        self.0.macs([MacOrder { key, method: MacMethod::X919, text }])[0]
-            .unwrap()
-            .as_bytes()
-            .try_into()
-            .unwrap()
+        let (key, method) = match self.uses_cmac && key != SWITCH_MAC {
+            true => (ClearKey::aes(&key_bytes(key)), MacMethod::CMAC),
+            false => (ClearKey::des(&key_bytes(key)), MacMethod::X919),
+        };
+        let mac = self.terminal.macs([MacOrder { key: &key.unwrap(), method, text }])[0].unwrap();
+        *mac.as_bytes().first_chunk().unwrap()
     }
 
     pub(super) fn frame(
@@ -158,12 +169,13 @@ impl Scribe {
         let [key, issuer] =
             &[pin_key(terminal), ISSUER_PVV].map(|key| ClearKey::des(&key_bytes(key)).unwrap());
         let entry = PinEntry { key, ksn: None, format: PinFormat::Iso0, pin: pin(), pan: card };
-        let block = self.0.encipher_pins([entry])[0].unwrap();
-        let pvv = self.0.pvvs([PvvOrder { key: issuer, pan: card, key_index: b'1', pin: pin() }])
-            [0]
-        .as_ref()
-        .unwrap()
-        .to_string();
+        let block = self.terminal.encipher_pins([entry])[0].unwrap();
+        let pvv =
+            self.terminal.pvvs([PvvOrder { key: issuer, pan: card, key_index: b'1', pin: pin() }])
+                [0]
+            .as_ref()
+            .unwrap()
+            .to_string();
         self.frame(Mti::new(mti), mac_key(terminal), |builder| {
             builder
                 .set(3, b"010000")

@@ -97,7 +97,7 @@ pub(super) fn open_all<Rights, Handle>(
             Claim { snapshot: Some(snapshot), vector: token.control_vector(), aes: token.is_aes() };
         let key = match &token {
             SymmetricToken::Aes(token) => {
-                Unwrapped::Now(Key::Aes(Box::new(token.open(snapshot)?.0)))
+                Unwrapped::Now(Key::Aes(Arc::new(token.open(snapshot)?.0)))
             }
             SymmetricToken::Des(token) => {
                 let (master_key, _) = Wrapping::master_key_of(snapshot, token)?;
