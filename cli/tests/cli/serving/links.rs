@@ -103,16 +103,15 @@ fn proxy_headers_limits_and_idle_time_govern_connections() {
 
 /// Makes `NAME.pem` and `NAME.key`, self-signed for the loopback address.
 pub(super) fn new_certificate(sandbox: &Sandbox, name: &str) {
+    self_sign(sandbox, name, "basicConstraints=CA:FALSE");
+}
+
+fn self_sign(sandbox: &Sandbox, name: &str, constraints: &str) {
     let mut openssl = Command::new("openssl");
     openssl.args(
         "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=test".split(' '),
     );
-    openssl.args([
-        "-addext",
-        "basicConstraints=CA:FALSE",
-        "-addext",
-        "subjectAltName=IP:127.0.0.1",
-    ]);
+    openssl.args(["-addext", constraints, "-addext", "subjectAltName=IP:127.0.0.1"]);
     openssl.args(["-out", &format!("{name}.pem"), "-keyout", &format!("{name}.key")]);
     Ended::of(openssl.current_dir(&sandbox.dir)).success();
 }
@@ -184,6 +183,20 @@ fn both_sides_speak_mutual_tls_and_refuse_strangers() {
     (0..150).for_each(|_| {
         assert_eq!(&receive(&mut terminal, Some(mac_key(TERMINAL))).unwrap()[39], "00")
     });
+}
+
+#[test]
+fn a_switch_that_shows_an_authoritys_certificate_is_refused_with_the_cause() {
+    let sandbox = Sandbox::new();
+    self_sign(&sandbox, "peer", "basicConstraints=CA:TRUE");
+    sandbox.add_to_upstream(r#"tls = { ca = "peer.pem" }"#);
+    let (port, mut files) = (TcpListener::bind(sandbox.upstream).unwrap(), tls_files(Some("peer")));
+    files.ca = None;
+    let session = ServerConnection::new(Arc::new(files.server(&sandbox.dir).unwrap())).unwrap();
+    let engine = sandbox.serve();
+    let stream = Link::new(port.accept().unwrap().0, Dialect::Ascii).stream;
+    assert!(receive(&mut StreamOwned::new(session, stream), None).is_err());
+    wait_for_log(&engine, "needs CA:FALSE");
 }
 
 #[test]
