@@ -95,6 +95,15 @@ fn replay_apart(node: &Path, log: &Path, threads: &str) -> (f64, f64) {
     (nanos.parse().unwrap(), peak.parse().unwrap())
 }
 
+/// Nanoseconds a message when two one-core replays run at once: all that the machine has to give.
+fn two_processes(node: &Path, log: &Path) -> f64 {
+    let replay = || replay_apart(node, log, "1").0;
+    std::thread::scope(|scope| {
+        let other = scope.spawn(replay);
+        1.0 / (1.0 / replay() + 1.0 / other.join().unwrap())
+    })
+}
+
 fn main() {
     if let [_, "--here", node, log, threads] =
         std::env::args().collect::<Vec<_>>().iter().map(String::as_str).collect::<Vec<_>>()[..]
@@ -112,11 +121,14 @@ fn main() {
     };
 
     write(4 * MILLION);
-    let races = (0..5).map(|_| Race {
-        ours: replay_apart(&node, &log, "2").0,
-        peer: replay_apart(&node, &log, "1").0,
+    let turns = [(); 5].map(|()| {
+        let one_core = replay_apart(&node, &log, "1").0;
+        (one_core, replay_apart(&node, &log, "2").0, two_processes(&node, &log))
     });
-    Race::median(races).print("offline replay on two cores, a message", "one core");
+    Race::median(turns.into_iter().map(|(peer, ours, _)| Race { ours, peer }))
+        .print("offline replay on two cores, a message", "one core");
+    Race::median(turns.into_iter().map(|(_, ours, peer)| Race { ours, peer }))
+        .print("the same", "two one-core replays at once");
     if !ratios_only() {
         for millions in [1, 10] {
             write(millions * MILLION);
