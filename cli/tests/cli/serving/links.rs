@@ -124,6 +124,16 @@ fn tls_files(own: Option<&str>) -> TlsFiles {
     files
 }
 
+/// Takes the engine's call as a switch that speaks TLS.
+fn accept_tls(
+    sandbox: &Sandbox,
+    port: &TcpListener,
+    files: &TlsFiles,
+) -> impl Read + Write + use<> {
+    let session = ServerConnection::new(Arc::new(files.server(&sandbox.dir).unwrap())).unwrap();
+    StreamOwned::new(session, Link::new(port.accept().unwrap().0, Dialect::Ascii).stream)
+}
+
 fn send(stream: &mut impl Write, message: &Message, key: Option<u128>) -> std::io::Result<()> {
     let body = message.encode(Dialect::Ascii, key);
     stream.write_all(&[&(body.len() as u16).to_be_bytes(), &body[..]].concat())
@@ -145,12 +155,7 @@ fn both_sides_speak_mutual_tls_and_refuse_strangers() {
     let port = TcpListener::bind(sandbox.upstream).unwrap();
     let _engine = sandbox.serve();
     let as_switch = |name| {
-        let session =
-            ServerConnection::new(Arc::new(tls_files(Some(name)).server(&sandbox.dir).unwrap()));
-        let mut stream = StreamOwned::new(
-            session.unwrap(),
-            Link::new(port.accept().unwrap().0, Dialect::Ascii).stream,
-        );
+        let mut stream = accept_tls(&sandbox, &port, &tls_files(Some(name)));
         send(&mut stream, &Message::echo_test(), None)
             .and_then(|()| receive(&mut stream, None))
             .map(|_| stream)
@@ -192,10 +197,8 @@ fn a_switch_that_shows_an_authoritys_certificate_is_refused_with_the_cause() {
     sandbox.add_to_upstream(r#"tls = { ca = "peer.pem" }"#);
     let (port, mut files) = (TcpListener::bind(sandbox.upstream).unwrap(), tls_files(Some("peer")));
     files.ca = None;
-    let session = ServerConnection::new(Arc::new(files.server(&sandbox.dir).unwrap())).unwrap();
     let engine = sandbox.serve();
-    let stream = Link::new(port.accept().unwrap().0, Dialect::Ascii).stream;
-    assert!(receive(&mut StreamOwned::new(session, stream), None).is_err());
+    assert!(receive(&mut accept_tls(&sandbox, &port, &files), None).is_err());
     wait_for_log(&engine, "needs CA:FALSE");
 }
 
