@@ -4,7 +4,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use pinion_iso8583::{FieldSet, Layout};
+use pinion_iso8583::{Builder, FieldSet, Layout};
 use pinion_store::reversals::{Notes, State};
 
 use super::books::pan;
@@ -88,10 +88,14 @@ impl Bench {
     }
 
     fn answer(&mut self, frame: &[u8], code: &[u8]) {
+        self.answer_with(frame, |builder| _ = builder.set(39, code));
+    }
+
+    fn answer_with(&mut self, frame: &[u8], fill: impl FnOnce(&mut Builder<'_>)) {
         let mut layout = Layout::new();
         let (request, key) = self.scribe.read(frame, &mut layout, |_| [SWITCH_MAC; 2]);
         self.switch.send(&self.scribe.frame(request.mti().response(), key, |builder| {
-            builder.copy(&request, FieldSet::of(&[7, 11, 41])).set(39, code);
+            fill(builder.copy(&request, FieldSet::of(&[7, 11, 41])));
         }));
     }
 
@@ -144,6 +148,29 @@ fn a_late_approval_has_the_reversal_sent_again_at_once() {
         bench.answer(&request, b"00");
         assert_eq!((bench.reversals(Some(b"00")), bench.end_state()), ([2], State::Accepted));
     }
+}
+
+#[test]
+fn the_window_holds_a_reversal_back_until_one_before_it_is_accepted() {
+    let mut bench = Bench::new(true);
+    (1..=5).for_each(|stan| bench.withdraw(stan));
+    bench.settle();
+    assert_eq!(bench.switch.take_frames().len(), 5);
+    let sent_by = |bench: &mut Bench, millis| {
+        while bench.now < START + Duration::from_millis(millis) {
+            bench.now = bench.now + TICK;
+            bench.settle();
+        }
+        Vec::from_iter(bench.switch.take_frames().into_iter().map(|(frame, _)| frame))
+    };
+    let reversals = sent_by(&mut bench, 3000);
+    assert_eq!(reversals.len(), 4);
+    // An acceptance that names another card is not this reversal's.
+    bench
+        .answer_with(&reversals[0], |builder| _ = builder.set(2, pan(1).as_bytes()).set(39, b"00"));
+    assert_eq!(sent_by(&mut bench, 3400).len(), 0);
+    bench.answer(&reversals[0], b"00");
+    assert_eq!(sent_by(&mut bench, 3800).len(), 1);
 }
 
 #[test]

@@ -9,12 +9,12 @@ const VERIFY: &str = "verify_pin = { method = \"visa-pvv\", key = \"ISSUER.PVV\"
 #[test]
 fn a_request_that_names_two_cards_is_refused() {
     let sandbox = Sandbox::new();
-    let (_engine, mut switch, mut link) = sandbox.serve_with_switch();
+    let (engine, switch, mut link) = sandbox.serve_with_switch();
     let (request, other) = (withdrawal(Card::FORWARDED), Card::new(Card::FORWARDED, 2).pan);
     for (field, value) in [(35, format!("{other}=4912101")), (55, format!("5A08{other}"))] {
         assert_eq!(link.code_for(&request.clone().with(field, value)), "30", "{field}");
     }
-    assert!(switch.stays_silent(100));
+    sandbox.assert_nothing_follows(engine, switch);
 }
 
 #[test]
@@ -117,14 +117,41 @@ fn a_request_that_is_sent_again_gets_its_answer_and_changes_nothing() {
         [link.exchange(&request), sandbox.connect().exchange(&repeat)],
         [answer.clone(), answer]
     );
-    assert!(switch.stays_silent(100));
 
     // Once its terminal has reversed it, the approval is not to be had again.
     let data = format!("0200{}{:032}", &request[11], 0);
     link.request(&Message { mti: "0420".into(), ..request.clone() }.without(52).with(90, data));
     let reversal = switch.forwarded();
+    assert_eq!(reversal.mti, "0420", "a copy was forwarded");
     switch.answer(&reversal, "00");
     assert_eq!([&link.reply()[39], &link.code_for(&request)], ["00", "91"]);
+}
+
+#[test]
+fn a_copy_that_waits_for_its_card_record_ends_once() {
+    let sandbox = Sandbox::new();
+    let step = format!("{VERIFY}, from = \"card-record\" }}");
+    sandbox.add_route(&format!("name = \"own\"\n{step}\nforward = \"switch\""));
+    let (mut engine, mut switch, mut link) =
+        sandbox.edit("remember = false", "").be_patient().serve_with_switch();
+    let card = Card::new(Card::BY_PVV, 1);
+    // Each import takes the record out of the shards' caches.
+    let import = |key_index| {
+        let pvv = crypto::pvv(&card.pan, key_index, &card.pin);
+        let rows = format!("pan,pvki,pvv\n{},{key_index},{pvv}\n", card.pan);
+        std::fs::write(sandbox.file("cards.csv"), rows).unwrap();
+        run(["card", "import", sandbox.dir(), &sandbox.file("cards.csv")]).success();
+    };
+    import(1);
+    let request = card.withdrawal(TERMINAL);
+    link.request(&request);
+    let forwarded = switch.forwarded();
+    switch.answer(&forwarded, "00");
+    let answer = link.reply();
+    import(2);
+    assert_eq!(link.exchange(&request), answer);
+    assert!(engine.terminate().success());
+    assert_eq!(link.read_frame(), None);
 }
 
 #[test]

@@ -11,10 +11,7 @@ mod sandbox;
 mod versions;
 mod wires;
 
-use std::io::ErrorKind;
-use std::time::Duration;
-
-use crate::harness::{Card, Ended, Link, Message, PATIENCE, Running, Sandbox, pinion, wait_until};
+use crate::harness::{Card, Ended, Link, Message, Running, Sandbox, pinion, wait_until};
 
 const TERMINAL: &str = "T0000001";
 
@@ -51,6 +48,20 @@ impl Sandbox {
         (self.serve(), switch.accept(), self.connect())
     }
 
+    /// Stops the engine, and insists that it neither sent the switch anything more nor still owes it a
+    /// reversal. Waiting for silence instead would pass whenever the machine is slow.
+    #[track_caller]
+    fn assert_nothing_follows(&self, mut engine: Running, mut switch: Link) {
+        engine.signal(rustix::process::Signal::TERM);
+        while let Some(frame) = switch.read_frame() {
+            let message = Message::decode(&frame, self.dialect, None);
+            assert_eq!(message.mti, "0800", "the switch got {message:?}");
+        }
+        assert!(engine.wait().success());
+        let records = self.records(&[]);
+        assert!(records.iter().all(|record| record["state"] != "pending"), "{records:?}");
+    }
+
     fn import_key(&self, label: &str, kind: &[&str], value: &str) {
         let file = self.file("part");
         std::fs::write(&file, value).unwrap();
@@ -61,14 +72,6 @@ impl Sandbox {
 }
 
 impl Link {
-    /// Whether nothing comes for this long.
-    fn stays_silent(&mut self, millis: u64) -> bool {
-        self.stream.set_read_timeout(Some(Duration::from_millis(millis))).unwrap();
-        let peeked = self.stream.peek(&mut [0]);
-        self.stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        peeked.is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
-    }
-
     #[track_caller]
     fn code_for(&mut self, request: &Message) -> String {
         self.exchange(request)[39].to_owned()

@@ -6,7 +6,7 @@ use super::*;
 use crate::harness::{free_address, http_get, run};
 
 impl Sandbox {
-    fn records(&self, options: &[&str]) -> Vec<Value> {
+    pub(super) fn records(&self, options: &[&str]) -> Vec<Value> {
         let lines = run([&["reversals", "list", self.dir(), "--json"], options].concat()).success();
         lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
@@ -62,9 +62,7 @@ fn a_refused_reversal_is_kept_alerted_and_sent_again_on_an_operators_word() {
     drop(engine);
     let id = record["id"].as_str().unwrap();
     assert!(run(["reversals", "show", sandbox.dir(), id]).success().contains("last-code  30"));
-    let (mut engine, mut switch) = (sandbox.serve(), port.accept());
-    assert!(switch.stays_silent(300));
-    assert!(engine.terminate().success());
+    sandbox.assert_nothing_follows(sandbox.serve(), port.accept());
     run(["reversals", "resend", sandbox.dir(), id]).success();
     let (_engine, mut switch) = (sandbox.serve(), port.accept_quietly());
     let again = switch.forwarded();
@@ -136,7 +134,7 @@ fn reversals_of_a_renamed_upstream_are_pending_named_and_can_follow_it() {
 }
 
 #[test]
-fn a_hosts_own_codes_can_accept_and_a_window_holds_the_rest_back() {
+fn a_hosts_own_codes_can_accept_and_so_make_room_in_the_window() {
     let sandbox = Sandbox::new();
     let settings = "reversal = { repeat = \"1h\", window = 1, accepted = [\"00\", \"96\"] }";
     let (_engine, mut switch, _) =
@@ -145,8 +143,6 @@ fn a_hosts_own_codes_can_accept_and_a_window_holds_the_rest_back() {
     sandbox.connect().request(&withdrawal(Card::FORWARDED));
     let second = switch.forwarded();
     switch.answer(&second, "00");
-    switch.answer(&first.clone().with(2, "6011000000000020"), "00");
-    assert!(switch.stays_silent(300));
     switch.answer(&first, "96");
     assert_eq!(switch.forwarded()[11], second[11]);
     wait_until("the first is accepted", || sandbox.records(&[]).len() == 1);
@@ -202,9 +198,9 @@ fn a_terminals_reversal_is_on_record_and_bars_its_original_after_a_restart() {
     assert_eq!(&link.reply()[39], "00");
     assert_eq!(sandbox.record("accepted")["cause"], "terminal");
     assert!(engine.terminate().success());
-    let (_engine, mut switch) = (sandbox.serve(), port.accept());
+    let (engine, switch) = (sandbox.serve(), port.accept());
     assert_eq!(sandbox.connect().code_for(&Message { mti: "0201".into(), ..request }), "91");
-    assert!(switch.stays_silent(300));
+    sandbox.assert_nothing_follows(engine, switch);
 }
 
 #[test]

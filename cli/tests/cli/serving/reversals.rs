@@ -104,14 +104,13 @@ fn what_a_killed_engine_forwarded_is_reversed_by_the_next() {
             assert!(engine.terminate().success());
         }
     }
-    let (_engine, mut switch) = (sandbox.serve(), port.accept());
-    assert!(switch.stays_silent(300));
+    sandbox.assert_nothing_follows(sandbox.serve(), port.accept());
 }
 
 #[test]
 fn a_repeat_is_not_forwarded_and_takes_the_answer() {
     let sandbox = Sandbox::new();
-    let (_engine, mut switch, mut first) = sandbox.be_patient().serve_with_switch();
+    let (engine, mut switch, mut first) = sandbox.be_patient().serve_with_switch();
     let (request, mut second) = (withdrawal(Card::FORWARDED), sandbox.connect());
     first.request(&request);
     let forwarded = switch.forwarded();
@@ -120,7 +119,7 @@ fn a_repeat_is_not_forwarded_and_takes_the_answer() {
     assert_eq!(second.code_for(&request.with(4, "000000000100")), "96");
     switch.answer(&forwarded, "00");
     assert_eq!(second.reply(), forwarded.answer("00"));
-    assert!(switch.stays_silent(300));
+    sandbox.assert_nothing_follows(engine, switch);
 }
 
 #[test]
@@ -153,15 +152,17 @@ fn an_answer_that_names_another_card_is_not_the_requests() {
 #[test]
 fn a_decline_that_cannot_be_delivered_needs_no_reversal() {
     let sandbox = Sandbox::new();
-    let (_engine, mut switch, _) = sandbox.be_patient().serve_with_switch();
+    let (engine, mut switch, _) = sandbox.be_patient().serve_with_switch();
     let [_, approved] = ["51", "00"].map(|code| {
         sandbox.connect().request(&withdrawal(Card::FORWARDED));
         let forwarded = switch.forwarded();
         switch.answer(&forwarded, code);
         forwarded
     });
-    assert_reverses(&switch.forwarded(), &approved);
-    assert!(switch.stays_silent(300));
+    let reversal = switch.forwarded();
+    assert_reverses(&reversal, &approved);
+    switch.answer(&reversal, "00");
+    sandbox.assert_nothing_follows(engine, switch);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The sandbox's contract, and what a connection can do to the engine.
 
 use std::io::Write;
+use std::time::Duration;
 
 use super::*;
 use crate::harness::crypto::{self, SWITCH_MAC, SWITCH_PIN};
@@ -175,6 +176,6 @@ fn sigterm_waits_for_the_answer_under_way() {
     assert!(engine.wait().success());
     assert_eq!(switch.read_frame(), None);
 
-    let (_engine, mut switch, _) = sandbox.serve_with_switch();
-    assert!(switch.stays_silent(300), "a delivered answer was reversed");
+    let (engine, switch, _) = sandbox.serve_with_switch();
+    sandbox.assert_nothing_follows(engine, switch);
 }
