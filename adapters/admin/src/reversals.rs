@@ -113,7 +113,9 @@ impl Operation for CloseReversals {
         let reason = self
             .reason
             .as_deref()
-            .map(|text| one_line("a reason", text, REASON_CHARS_MAX).map(without_pan))
+            .map(|text| {
+                one_line("a reason", text, REASON_CHARS_MAX).map(pinion_files::mask::remark)
+            })
             .transpose()?;
         let detail = reason.as_ref().map_or_else(String::new, |reason| format!(": {reason}"));
         change(local, session, "reversals close", &self.ids, &detail, |audit| {
@@ -127,18 +129,6 @@ fn one_line<'t>(what: &str, text: &'t str, chars_max: usize) -> Result<&'t str> 
         return Err(Error::Refused(format!("{what} is one line of 1 to {chars_max} characters")));
     }
     Ok(text.trim())
-}
-
-/// Hides what could be a PAN, however its digits are grouped.
-fn without_pan(text: &str) -> String {
-    let mut characters: Vec<_> = text.chars().collect();
-    let digits = |run: &[char]| run.iter().filter(|character| character.is_numeric()).count();
-    let runs = characters.split_mut(|character| character.is_alphabetic());
-    for run in runs.filter(|run| digits(run) >= pinion_files::mask::PAN_MIN) {
-        let hidden = run.iter_mut().filter(|character| character.is_numeric()).skip(6);
-        hidden.for_each(|digit| *digit = '*');
-    }
-    characters.into_iter().collect()
 }
 
 type Audit<'f> = &'f dyn Fn(&[Reversal]) -> std::result::Result<(), pinion_store::Error>;

@@ -47,6 +47,24 @@ pub fn scrub(text: &[u8]) -> impl fmt::Display {
     })
 }
 
+/// What a person has typed for the record. Unlike [`scrub`] it keeps any script, and as people group
+/// digits in any way, it takes all those between two letters for one number.
+pub fn remark(text: &str) -> String {
+    let mut characters: Vec<_> = text.chars().collect();
+    let words = characters.split_mut(|character| !character.is_ascii_hexdigit());
+    // A key or a PIN block, or a track with `D` for its separator. A reversal's id is shorter.
+    words
+        .filter(|word| word.len() >= 16 && word.iter().any(char::is_ascii_alphabetic))
+        .for_each(|word| word.fill('*'));
+    let digits = |run: &[char]| run.iter().filter(|character| character.is_numeric()).count();
+    let runs = characters.split_mut(|character| character.is_alphabetic());
+    for run in runs.filter(|run| digits(run) >= PAN_MIN) {
+        let hidden = run.iter_mut().filter(|character| character.is_numeric()).skip(6);
+        hidden.for_each(|digit| *digit = '*');
+    }
+    characters.into_iter().collect()
+}
+
 /// The length of the number that `text` begins with, if it could be a PAN as people write one: in
 /// groups of three digits or more, of which only the last may be shorter. Dates and times have
 /// shorter groups, and an IP address is not begun by four digits.
@@ -82,6 +100,18 @@ pub fn printable(text: &[u8], f: &mut fmt::Formatter<'_>) -> fmt::Result {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn a_remark_loses_pans_tracks_and_blocks_and_keeps_its_words() {
+        for (text, expected) in [
+            ("zurück an 41 11 11 11 11 11 11 11", "zurück an 41 11 11 ** ** ** ** **"),
+            ("4111111111111111=4912101 read", "411111**********=******* read"),
+            ("4111111111111111D4912101 read", "************************ read"),
+            ("0590210EDCBA9876 as in 4257A26468AFD9", "**************** as in 4257A26468AFD9"),
+        ] {
+            assert_eq!(super::remark(text), expected);
+        }
+    }
+
     #[test]
     fn a_pan_in_groups_is_hidden_and_a_date_or_an_address_is_not() {
         for (text, expected) in [

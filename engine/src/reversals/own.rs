@@ -9,6 +9,7 @@ use super::{Forwarders, Instruction, Order, Outcome, Progress};
 pub(super) struct Own {
     /// An engine that was taken for dead may later inherit its own entry.
     pub(super) entries: Vec<u64>,
+    /// The record drops its copy once it is settled, but a late approval has the reversal sent again.
     pub(super) original: Zeroizing<Vec<u8>>,
     /// As it was last read, or else as it is to begin.
     pub(super) record: Tracked,
