@@ -7,40 +7,21 @@ to itself. Fails if the memory passes 256 MB or an honest connection goes unansw
 usage: scripts/bench/connections.py [PINION]    (default: target/release/pinion)
 """
 
-import contextlib
 import re
 import resource
 import socket
-import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
+
+from sandbox_engine import engine
 
 HONEST, SLOW, DEAF = 4000, 5000, 1000
 MEMORY_MAX_MB = 256
 ECHO = b"0800822000000000000004000000000000001221120000000001301"
 FRAME = len(ECHO).to_bytes(2, "big") + ECHO
 REPLY_BYTES = len(FRAME) + 2
-
-
-@contextlib.contextmanager
-def engine(pinion: str) -> Iterator[tuple[int, int]]:
-    """Yields the process id and the port."""
-    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as switch:
-        port = one.getsockname()[1]
-        one.close()
-        with tempfile.TemporaryDirectory() as folder:
-            node, upstream = f"{folder}/node", f"127.0.0.1:{switch.getsockname()[1]}"
-            init = [pinion, "init", node, "--sandbox", "--listen", f"127.0.0.1:{port}", "--upstream", upstream]
-            subprocess.run(init, check=True, stdout=subprocess.DEVNULL)
-            with subprocess.Popen([pinion, "serve", node], stderr=subprocess.PIPE, text=True) as process:
-                try:
-                    assert process.stderr and any("ready" in line for line in process.stderr)
-                    yield process.pid, port
-                finally:
-                    process.kill()
 
 
 def connect(port: int, buffer_bytes: int | None = None) -> socket.socket:
