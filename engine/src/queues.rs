@@ -20,13 +20,15 @@ use crate::runtime::mail::{Bundle, Mailbox, Spares};
 use crate::runtime::time::Time;
 
 /// The end of a request: each gets exactly one, which may have no frame.
+// Numbers keep the structures apart, or the compiler would copy those together by way of the stack.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub(crate) struct Reply {
     pub(crate) ticket: Ticket,
     pub(crate) link: u16,
     pub(crate) route: u16,
-    pub(crate) code: [u8; 2],
     pub(crate) composed: Composed,
+    pub(crate) code: [u8; 2],
     pub(crate) receipt: Option<Receipt>,
 }
 

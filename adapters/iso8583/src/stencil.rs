@@ -95,11 +95,41 @@ impl Stencil {
         let message = &mut out[start..];
         for run in &self.runs {
             let [from, to, len] = [run.from, run.to, run.len].map(usize::from);
-            message[to..to + len].copy_from_slice(&source.bytes[from..from + len]);
+            copy_run(&source.bytes[from..from + len], &mut message[to..to + len]);
         }
         if let Some(slot) = &self.slot {
             slot.write(message, value).inspect_err(|_| out.truncate(start))?;
         }
         Ok(self.mac.map(|mac| mac.moved_to(start)))
+    }
+}
+
+/// A run of the usual length is two moves that overlap, which cost less than a call of `memcpy`.
+#[inline(always)]
+fn copy_run(from: &[u8], to: &mut [u8]) {
+    #[inline(always)]
+    fn by_ends<const N: usize>(from: &[u8], to: &mut [u8]) {
+        let last = from.len() - N;
+        to[..N].copy_from_slice(&from[..N]);
+        to[last..][..N].copy_from_slice(&from[last..][..N]);
+    }
+    match from.len() {
+        8..=16 => by_ends::<8>(from, to),
+        17..=32 => by_ends::<16>(from, to),
+        33..=64 => by_ends::<32>(from, to),
+        _ => to.copy_from_slice(from),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_run_of_any_length_is_copied_whole() {
+        let bytes: Vec<u8> = (1..=80).collect();
+        for len in 0..bytes.len() {
+            let mut copy = vec![0; len];
+            super::copy_run(&bytes[..len], &mut copy);
+            assert_eq!(copy, bytes[..len]);
+        }
     }
 }

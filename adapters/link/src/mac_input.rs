@@ -94,6 +94,7 @@ fn in_frames(start: usize, span: std::ops::Range<usize>) -> MacText {
     }
 }
 
+#[inline(always)]
 fn gather(gathered: &mut Vec<u8>, input: &[u8]) -> MacText {
     let start = gathered.len() as u32;
     gathered.extend_from_slice(input);

@@ -2,7 +2,7 @@
 
 use std::ops::DerefMut;
 
-use cca_core::batch::MacKey;
+use cca_core::batch::{InboundPinKey, MacKey};
 
 use crate::decline::Decline;
 use crate::keys::{PeerKeys, Terminal};
@@ -50,12 +50,14 @@ pub(crate) struct Case<'a> {
     pub(crate) arrival: &'a Arrival,
     pub(crate) resolved: Option<&'a Resolved>,
     pub(crate) terminal: Terminal,
-    /// Its key set, and the name that its keys have there; absent if it needs none or has no name.
-    pub(crate) holder: Option<(u16, Terminal)>,
-    pub(super) keys: Option<&'a PeerKeys>,
-    /// The current key has failed, and the former one is tried.
-    pub(super) uses_former_mac: bool,
-    pub(super) uses_former_pin: bool,
+    /// Its key set, and whether that has keys for each terminal; absent if it needs none or has no name.
+    pub(crate) key_set: Option<(u16, bool)>,
+    keys: Option<&'a PeerKeys>,
+    /// The keys that are being tried: the current ones, or after those have failed the former.
+    mac_key: Option<&'a MacKey>,
+    pin_key: Option<&'a InboundPinKey>,
+    uses_former_mac: bool,
+    uses_former_pin: bool,
     /// The memory of requests has taken it as the first of its kind.
     pub(super) is_first: bool,
     /// It is a copy of a request that was forwarded. Its PIN touches no try counter.
@@ -77,8 +79,10 @@ impl<'a> Case<'a> {
             arrival,
             resolved,
             terminal: Terminal::ANY,
-            holder: None,
+            key_set: None,
             keys: None,
+            mac_key: None,
+            pin_key: None,
             uses_former_mac: false,
             uses_former_pin: false,
             is_first: resolved.is_some_and(|resolved| resolved.is_first),
@@ -87,6 +91,13 @@ impl<'a> Case<'a> {
             demanded: None,
             passed: StepSet::default(),
         }
+    }
+
+    /// Its key set, and the name that its keys have there.
+    #[inline(always)]
+    pub(crate) fn holder(&self) -> Option<(usize, Terminal)> {
+        let (key_set, is_own) = self.key_set?;
+        Some((key_set.into(), if is_own { self.terminal } else { Terminal::ANY }))
     }
 
     #[inline]
@@ -142,8 +153,8 @@ impl<'a> Case<'a> {
 
     /// For a request whose answer could not be given its MAC.
     pub(crate) fn fail_without_keys(&mut self) {
-        (self.state, self.keys, self.uses_former_mac) =
-            (State::Declined(Decline::Failure), None, false);
+        self.overrule(Decline::Failure);
+        self.mac_key = None;
     }
 
     pub(super) fn set_aside(&mut self, state: State) {
@@ -162,15 +173,53 @@ impl<'a> Case<'a> {
         }
     }
 
+    /// This reads both handles, so that their cache misses overlap with those of the next request.
+    #[inline(always)]
+    pub(super) fn give_keys(&mut self, keys: Option<&'a PeerKeys>) {
+        self.keys = keys;
+        self.mac_key = keys.and_then(|keys| keys.mac.as_ref());
+        self.pin_key = keys.and_then(|keys| keys.pin.as_ref());
+    }
+
     #[inline]
-    pub(super) fn keys(&self, former: bool) -> Option<&'a PeerKeys> {
-        if former { self.resolved?.former_keys.as_ref() } else { self.keys }
+    pub(super) fn has_keys(&self) -> bool {
+        self.keys.is_some()
+    }
+
+    pub(super) fn former_keys(&self) -> Option<&'a PeerKeys> {
+        self.resolved?.former_keys.as_ref()
+    }
+
+    /// Turns to the former MAC key, if there is one and it has not been tried.
+    pub(super) fn try_former_mac(&mut self) -> bool {
+        let former = self.former_keys().and_then(|keys| keys.mac.as_ref());
+        let Some(former) = former.filter(|_| !self.uses_former_mac) else { return false };
+        (self.mac_key, self.uses_former_mac) = (Some(former), true);
+        true
+    }
+
+    /// A request that has proved no key is refused under the current one.
+    pub(super) fn use_current_mac(&mut self) {
+        self.mac_key = self.keys.and_then(|keys| keys.mac.as_ref());
+    }
+
+    /// Turns to the former PIN key, if there is one and it has not been tried.
+    pub(super) fn try_former_pin(&mut self) -> bool {
+        let former = self.former_keys().and_then(|keys| keys.pin.as_ref());
+        let Some(former) = former.filter(|_| !self.uses_former_pin) else { return false };
+        (self.pin_key, self.uses_former_pin) = (Some(former), true);
+        true
     }
 
     /// The key that the request came under.
     #[inline]
     pub(crate) fn mac_key(&self) -> Option<&'a MacKey> {
-        self.keys(self.uses_former_mac)?.mac.as_ref()
+        self.mac_key
+    }
+
+    #[inline]
+    pub(super) fn pin_key(&self) -> Option<&'a InboundPinKey> {
+        self.pin_key
     }
 }
 

@@ -36,14 +36,15 @@ pub(crate) fn verify<'a, T: Texts>(
         let mut retries = Vec::new();
         pending.settle(results, |index, job, result| {
             let Err(failure) = *result else { return job.pass(step) };
-            job.uses_former_mac = failure == Failure::Mismatch
-                && !job.uses_former_mac
-                && round.has_former_key(job, |keys| keys.mac.is_some());
-            if job.uses_former_mac {
-                retries.push(index);
-            } else {
-                job.decline(decline_of(failure, Decline::WrongMac));
+            let is_mismatch = failure == Failure::Mismatch;
+            if is_mismatch && job.try_former_mac() {
+                return retries.push(index);
             }
+            job.use_current_mac();
+            if is_mismatch {
+                round.look_for_former_keys(job);
+            }
+            job.decline(decline_of(failure, Decline::WrongMac));
         });
         keep_only(inputs, &retries);
     }

@@ -212,10 +212,7 @@ fn enciphered<'a>(
     let &Entry { block, format, dukpt, pan } = entry;
     let key = match dukpt {
         Some((key, ksn)) => PinKey::Dukpt(round.keys.get(key)?, ksn),
-        None => {
-            let key = case.keys(case.uses_former_pin).and_then(|keys| keys.pin.as_ref());
-            PinKey::Static(key.ok_or(Decline::Failure)?)
-        }
+        None => PinKey::Static(case.pin_key().ok_or(Decline::Failure)?),
     };
     Ok(EncipheredPin { key, format, block, pan })
 }
@@ -234,7 +231,7 @@ fn screen(
         && entry.dukpt.is_none()
         && awaits_former_key(round, case)
     {
-        case.uses_former_pin.then(retry);
+        case.is_open().then(retry);
         return false;
     }
     let is_admitted =
@@ -248,11 +245,11 @@ fn screen(
 /// After a block did not decode: whether a former key is to be tried, or is being looked for.
 #[cold]
 fn awaits_former_key(round: &Round<'_>, case: &mut Case<'_>) -> bool {
-    if case.uses_former_pin || !admits(round, case, false) {
+    if !admits(round, case, false) {
         return false;
     }
-    case.uses_former_pin = round.has_former_key(case, |keys| keys.pin.is_some());
-    case.uses_former_pin || case.state() == State::Parked
+    round.look_for_former_keys(case);
+    case.state() == State::Parked || case.try_former_pin()
 }
 
 #[inline(always)]

@@ -6,7 +6,7 @@ use pinion_store::{Card, CardId};
 use super::memory::Memory;
 use super::{Case, FailureLog, State, Subject};
 use crate::decline::Decline;
-use crate::keys::{Cache, KeyCache, KeySet, PeerKeys, SharedKeys};
+use crate::keys::{Cache, KeyCache, KeySet, SharedKeys};
 use crate::lookups::{Lookup, Lookups, Parked, Resolved};
 use crate::observe::counters::ShardCounters;
 use crate::runtime::time::Time;
@@ -42,9 +42,9 @@ impl Round<'_> {
         // A loop that does nothing else, so that the processor overlaps the probes' cache misses.
         let (mut wanted, mut found) = (0, 0);
         for job in &mut *jobs {
-            if let Some((key_set, terminal)) = job.holder {
-                job.keys = caches[usize::from(key_set)].get(terminal);
-                (wanted, found) = (wanted + 1, found + u64::from(job.keys.is_some()));
+            if let Some((key_set, terminal)) = job.holder() {
+                job.give_keys(caches[key_set].get(terminal));
+                (wanted, found) = (wanted + 1, found + u64::from(job.has_keys()));
             }
         }
         if is_first_run {
@@ -54,11 +54,11 @@ impl Round<'_> {
         if found == wanted {
             return;
         }
-        for job in jobs.iter_mut().filter(|job| job.keys.is_none()) {
-            let Some((key_set, terminal)) = job.holder else { continue };
+        for job in jobs.iter_mut().filter(|job| !job.has_keys()) {
+            let Some((key_set, terminal)) = job.holder() else { continue };
             match job.resolved.and_then(|resolved| resolved.no_keys) {
                 Some(decline) => job.decline(decline),
-                None => self.park(job, Lookup::Keys { key_set: key_set.into(), terminal }),
+                None => self.park(job, Lookup::Keys { key_set, terminal }),
             }
         }
     }
@@ -79,16 +79,14 @@ impl Round<'_> {
         self.context.lookups.ask(parked, lookup);
     }
 
-    /// After the current key has failed: whether to try a former one now. The request is parked if
-    /// there may be one that has not been looked for.
+    /// After the current key has failed: parks the request if there may be a former one that has not
+    /// been looked for.
     #[cold]
-    pub(super) fn has_former_key(&self, case: &mut Case<'_>, has: fn(&PeerKeys) -> bool) -> bool {
-        let Some((key_set, terminal)) = case.holder else { return false };
-        let (key_set, former) = (usize::from(key_set), case.keys(true));
-        if former.is_none() && self.key_sets[key_set].grace.is_some() {
+    pub(super) fn look_for_former_keys(&self, case: &mut Case<'_>) {
+        let Some((key_set, terminal)) = case.holder() else { return };
+        if case.former_keys().is_none() && self.key_sets[key_set].grace.is_some() {
             self.park(case, Lookup::FormerKeys { key_set, terminal });
         }
-        former.is_some_and(has)
     }
 }
 

@@ -136,3 +136,16 @@ impl<T> Spares<T> {
         }
     }
 }
+
+pub(crate) trait PushWith<T> {
+    /// Makes room first, so that the item is put together in its place. `push` assembles it on the
+    /// stack, and the processor then stalls on reading it back in wider pieces than were written.
+    fn push_with(&mut self, make: impl FnOnce() -> T);
+}
+
+impl<T> PushWith<T> for Vec<T> {
+    #[inline(always)]
+    fn push_with(&mut self, make: impl FnOnce() -> T) {
+        self.extend(std::iter::once_with(make));
+    }
+}

@@ -72,10 +72,9 @@ fn route<'a>(plan: &'a Plan, job: &mut Job<'a>) -> StepSet {
         return demands;
     }
     let key_set = job.route.map_or(listener.key_set, |route| route.key_set);
-    match (plan.keys.sets[key_set].is_for_each_terminal(), terminal) {
-        (true, Some(terminal)) => job.holder = Some((key_set as u16, terminal)),
-        (true, None) => job.decline(Decline::Malformed),
-        (false, _) => job.holder = Some((key_set as u16, Terminal::ANY)),
+    match plan.keys.sets[key_set].is_for_each_terminal() {
+        true if terminal.is_none() => job.decline(Decline::Malformed),
+        is_own => job.key_set = Some((key_set as u16, is_own)),
     }
     demands
 }

@@ -17,6 +17,7 @@ use crate::fronts::iso8583::wire::{
 };
 use crate::net::Composed;
 use crate::queues::{Forward, Reply};
+use crate::runtime::mail::PushWith;
 use crate::runtime::throttle::throttled;
 
 pub(super) struct Writer<'w> {
@@ -37,6 +38,8 @@ impl<'w> Writer<'w> {
     ) {
         self.composer.clear();
         let mut stencilled = 0;
+        // Neighbours mostly have one shape and one route, which spares them the look-up.
+        let mut last = None;
         for (index, job) in jobs.iter_mut().enumerate() {
             let (Some(Ok(_)), Ok(route)) = (job.verdict(), job.route) else {
                 self.build(index, job);
@@ -44,7 +47,11 @@ impl<'w> Writer<'w> {
             };
             let to = self.address(job, route.upstream);
             let key = StencilKey::of(job, route, to.key.is_some());
-            let known = key.and_then(|key| stencils.get(key));
+            let known = match last {
+                Some((last_key, known)) if key == Some(last_key) => Some(known),
+                _ => key.and_then(|key| stencils.get(key)),
+            };
+            last = key.zip(known);
             if let Some(composed) =
                 known.and_then(|known| known.as_ref()?.repeat(self.composer, to, job))
             {
@@ -55,6 +62,7 @@ impl<'w> Writer<'w> {
             let unknown = key.filter(|_| known.is_none());
             self.build(index, job);
             if let Some(key) = unknown.filter(|_| job.is_open()) {
+                last = None;
                 stencils.missed(key, job, route, self.composer.sample(to.wire, job.composed));
             }
         }
@@ -122,7 +130,12 @@ impl<'w> Writer<'w> {
                 let unrouted = |_| if is_network(job.message.mti()) { NETWORK } else { NO_ROUTE };
                 let route = job.route.map_or_else(unrouted, |route| route.name);
                 let code = verdict.map_or(job.repeated_code, code_of);
-                replies.push(Reply { route, code, composed, ..Reply::silence(request) });
+                replies.push_with(|| Reply {
+                    route,
+                    code,
+                    composed: job.composed,
+                    ..Reply::silence(request)
+                });
             }
         }
     }

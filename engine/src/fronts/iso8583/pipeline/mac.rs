@@ -6,6 +6,7 @@ use pinion_link::{MacInput, ReceivedMac};
 use crate::checks::mac::{self, Texts};
 use crate::decline::Decline;
 use crate::fronts::iso8583::routes::steps::{Batch, MAC};
+use crate::runtime::mail::PushWith;
 
 #[derive(Default)]
 pub(super) struct Inputs {
@@ -34,7 +35,7 @@ pub(super) fn verify(batch: &mut Batch<'_, '_>, Inputs { received, texts }: &mut
         };
         let (header, start) = (job.arrival.header.of(frames), job.arrival.message.start as usize);
         match texts.received(&scheme.rule, header, &job.message, start) {
-            Some(mac) => received.push((index, (scheme.method, mac))),
+            Some(mac) => received.push_with(|| (index, (scheme.method, mac))),
             None => job.decline(Decline::WrongMac),
         }
     }

@@ -76,7 +76,7 @@ fn token_of(memory: &Memory, job: &Job<'_>, kept_for: Duration) -> Token {
     let (message, rule) = (&job.message, job.listener.wire.mac_rule());
     let fields = message.present().minus(FieldSet::MACS);
     // A terminal's name counts only if it chooses the key, or the MAC covers it.
-    let holder = job.holder.map(|(_, terminal)| terminal.to_bytes());
+    let holder = job.holder().map(|(_, terminal)| terminal.to_bytes());
     let (mut identity, mut content) = (memory.hasher(), memory.hasher());
     (job.arrival.link, holder, message.mti().original().digits()).hash(&mut identity);
     if rule.is_none_or(|rule| rule.covers_all()) {

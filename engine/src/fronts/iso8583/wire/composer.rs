@@ -10,7 +10,7 @@ use pinion_link::{MacInput, MacText};
 use super::{Side, Wire};
 use crate::checks::Cores;
 use crate::net::Composed;
-use crate::runtime::mail::Span;
+use crate::runtime::mail::{PushWith, Span};
 
 /// Why a message could not be written.
 #[derive(Debug, thiserror::Error)]
@@ -135,7 +135,7 @@ impl Composer {
             let (rule, header_len) = (&scheme.rule, open.header_len());
             let text = self.texts.to_make(rule, &wire.dialect, (&self.bytes, 0), header_len, slot);
             let (method, side, frame) = (scheme.method, to.side, start as u32);
-            self.blank_macs.push(BlankMac { method, text, slot, side, frame });
+            self.blank_macs.push_with(|| BlankMac { method, text, slot, side, frame });
             self.keys.extend_from_slice(std::slice::from_ref(key));
         }
         Ok(Composed { frame: Span::new(start, self.bytes.len()), message })

@@ -12,6 +12,7 @@ use crate::fronts::iso8583::planner::Result;
 use crate::fronts::iso8583::routes::Job;
 use crate::fronts::iso8583::routes::pin_source::PinSource;
 use crate::keys::{KeyRef, Template, uses};
+use crate::runtime::mail::PushWith;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -60,7 +61,9 @@ impl Step for TranslatePin {
     fn run(batch: &mut Batch<'_, '_>, inputs: &mut Self::Scratch) {
         batch.each_due(|index, step: &Self, job| {
             step.source.with_entry(job, step.optional, |entry| {
-                inputs.push((index, Translation { entry, key: step.key, format: step.format }));
+                inputs.push_with(|| {
+                    (index, Translation { entry, key: step.key, format: step.format })
+                });
                 Ok(())
             })
         });
