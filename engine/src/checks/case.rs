@@ -181,6 +181,13 @@ impl<'a> Case<'a> {
         self.pin_key = keys.and_then(|keys| keys.pin.as_ref());
     }
 
+    /// A request whose exchange is done needs no key but the one that it came under.
+    pub(super) fn keep_proved_mac(&mut self) {
+        if let Some(key) = self.resolved.and_then(|resolved| resolved.proved_mac.as_ref()) {
+            (self.mac_key, self.key_set) = (Some(key), None);
+        }
+    }
+
     #[inline]
     pub(super) fn has_keys(&self) -> bool {
         self.keys.is_some()

@@ -187,6 +187,12 @@ impl Memory {
         None
     }
 
+    /// Whether a request would be taken for a copy. Asking changes nothing, so it needs no proof.
+    pub(crate) fn knows(&self, token: Token, now: Time) -> bool {
+        let mut stripe = lock(self.stripe(token.identity));
+        stripe.get(token.identity).is_some_and(|(known, _)| now < known.until)
+    }
+
     pub(crate) fn record(&self, token: Token, fate: Fate<&[u8]>, now: Time) {
         lock(self.stripe(token.identity)).put(
             token,

@@ -255,7 +255,8 @@ fn awaits_former_key(round: &Round<'_>, case: &mut Case<'_>) -> bool {
 #[inline(always)]
 fn admits(round: &Round<'_>, case: &Case<'_>, failed: bool) -> bool {
     let (listener, context) = (case.arrival.link, &round.context);
-    let limit = round.keys.pin_failures[usize::from(listener)].filter(|_| failed || !case.is_copy);
+    // A copy has its first's PIN block, so it is no new guess. Anyone on the line can send one.
+    let limit = round.keys.pin_failures[usize::from(listener)].filter(|_| !case.is_copy);
     limit.is_none_or(|limit| {
         context.pin_failures.admits((listener, case.terminal), failed, limit, context.now)
     })

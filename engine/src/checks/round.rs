@@ -50,6 +50,8 @@ impl Round<'_> {
         if is_first_run {
             self.context.counters.cache_hits.add(found);
             self.context.counters.cache_misses.add(wanted - found);
+        } else {
+            jobs.iter_mut().for_each(|job| job.keep_proved_mac());
         }
         if found == wanted {
             return;
@@ -72,7 +74,9 @@ impl Round<'_> {
         let arrival = case.arrival.copy(self.frames, &mut bytes);
         // Former keys are not kept: an exchange may outdate them while the request waits.
         let known = case.resolved.cloned().unwrap_or_default();
-        let resolved = Resolved { former_keys: None, is_first: case.is_first, ..known };
+        let proved_mac =
+            case.mac_key().filter(|_| matches!(lookup, Lookup::NewKey { .. })).cloned();
+        let resolved = Resolved { former_keys: None, proved_mac, is_first: case.is_first, ..known };
         case.set_aside(State::Parked);
         let parked =
             Parked { home: self.context.thread, number: 0, arrival, bytes, resolved, found: None };

@@ -8,6 +8,7 @@ mod memory;
 mod reader;
 mod store;
 
+use cca_core::batch::MacKey;
 use pinion_store::{Card, CardId, Store};
 
 pub(crate) use self::deadline::{PARKED_TIME_MAX, Parking};
@@ -79,6 +80,9 @@ pub(crate) struct Resolved {
     pub(crate) verdict: Option<Result<(), Decline>>,
     /// The new key as the terminal gets it.
     pub(crate) new_key: Option<Result<Vec<u8>, Decline>>,
+    /// The key that a request for a new one has proved. It alone can carry the new key to the
+    /// terminal, and the exchange may push it out of the store.
+    pub(crate) proved_mac: Option<MacKey>,
     /// The memory of requests has taken this one as the first of its kind.
     pub(crate) is_first: bool,
 }

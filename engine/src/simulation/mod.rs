@@ -2,8 +2,10 @@
 
 mod allocation;
 mod bank;
+mod bench;
 mod books;
 mod cluster;
+mod copies;
 mod database;
 mod faults;
 mod layers;

@@ -45,8 +45,8 @@ impl Lookups for SimulatedLookups {
     }
 
     fn ask(&self, parked: Parked, lookup: Lookup) {
-        let is_for_keys = matches!(lookup, Lookup::Keys { .. } | Lookup::FormerKeys { .. });
-        assert!(is_for_keys, "the simulation has only right PINs");
+        let is_write = matches!(lookup, Lookup::Try { .. } | Lookup::NewKey { .. });
+        assert!(!is_write, "the simulation has only right PINs, and issues no key");
         lock(&self.asked).push((parked, lookup));
     }
 

@@ -1,104 +1,18 @@
 //! The times that the manual states, by a simulated clock. The node's time-out is 2 s, a reversal's
 //! first repeat comes after 2 s, and `late` is 10 s.
 
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::time::Duration;
 
-use pinion_iso8583::{Builder, FieldSet, Layout};
-use pinion_store::reversals::{Notes, State};
+use pinion_store::reversals::State;
 
+use super::bench::{Bench, START, TICK};
 use super::books::pan;
-use super::database::Client;
-use super::node::{SWITCH_MAC, Scribe, TestNode, mac_key};
-use super::pipe::Pipe;
-use super::rig::Rig;
-use crate::keys::Refresh;
+use super::node::TestNode;
 use crate::queues::{ShardMail, UpstreamMail};
 use crate::runtime::mail::lock;
-use crate::runtime::time::Time;
-
-const START: Time = Time(1_767_614_400_000_000);
-const TICK: Duration = Duration::from_millis(10);
-
-struct Bench {
-    rig: Rig,
-    scribe: Scribe,
-    terminal: Pipe,
-    switch: Pipe,
-    now: Time,
-}
 
 impl Bench {
-    fn new(has_cached_keys: bool) -> Self {
-        let node = TestNode::new();
-        let client =
-            Client { database: Arc::default(), session: Arc::default(), run: 0, directory: 0 };
-        lock(&client.database).roster.push(0);
-        lock(&client.session).lease.1 = Time::NEVER;
-        let caches = if has_cached_keys { node.keys.caches.clone() } else { Vec::new() };
-        let rig = Rig::start(
-            &node,
-            client,
-            &Arc::new(Notes::in_memory(16)),
-            Refresh { caches, ..node.keys.clone() },
-        );
-        let (terminal, switch) = (rig.connect_terminal(0), rig.connect_switch(0));
-        let mut bench = Self { rig, scribe: Scribe::new(), terminal, switch, now: START };
-        bench.settle();
-        bench
-    }
-
-    fn settle(&mut self) {
-        for _ in 0..2 {
-            while self.rig.turn(0, self.now) {}
-            self.rig.commit();
-        }
-    }
-
-    /// The next frame on a pipe, and the whole seconds since the start; `None` after five minutes.
-    fn next(&mut self, pipe: fn(&Self) -> &Pipe) -> Option<(u64, Vec<u8>)> {
-        for _ in 0..30_000 {
-            self.settle();
-            if let Some((frame, _)) = pipe(self).take_frames().pop() {
-                return Some((self.now.since(START).as_secs(), frame));
-            }
-            self.now = self.now + TICK;
-        }
-        None
-    }
-
-    fn at_switch(&mut self) -> (u64, Vec<u8>) {
-        self.next(|bench| &bench.switch).unwrap()
-    }
-
-    fn reply(&mut self) -> (u64, [u8; 2]) {
-        let (second, frame) = self.next(|bench| &bench.terminal).unwrap();
-        (
-            second,
-            self.scribe
-                .read(&frame, &mut Layout::new(), |_| [mac_key(0); 2])
-                .0
-                .response_code()
-                .unwrap(),
-        )
-    }
-
-    fn withdraw(&mut self, stan: u64) {
-        self.terminal.send(&self.scribe.withdrawal(pan(0), 0, stan, 100));
-    }
-
-    fn answer(&mut self, frame: &[u8], code: &[u8]) {
-        self.answer_with(frame, |builder| _ = builder.set(39, code));
-    }
-
-    fn answer_with(&mut self, frame: &[u8], fill: impl FnOnce(&mut Builder<'_>)) {
-        let mut layout = Layout::new();
-        let (request, key) = self.scribe.read(frame, &mut layout, |_| [SWITCH_MAC; 2]);
-        self.switch.send(&self.scribe.frame(request.mti().response(), key, |builder| {
-            fill(builder.copy(&request, FieldSet::of(&[7, 11, 41])));
-        }));
-    }
-
     /// Has a withdrawal time out, and gives it as the switch got it.
     fn time_out(&mut self) -> Vec<u8> {
         self.withdraw(1);
@@ -124,7 +38,7 @@ impl Bench {
 
 #[test]
 fn repeats_back_off_to_a_minute_and_end_with_an_acceptance() {
-    let mut bench = Bench::new(true);
+    let mut bench = Bench::new(&TestNode::new(), true);
     bench.time_out();
     assert_eq!(bench.reversals(None), [2, 4, 8, 16]);
     assert_eq!(bench.reversals(Some(b"96")), [32, 64, 124]);
@@ -133,7 +47,7 @@ fn repeats_back_off_to_a_minute_and_end_with_an_acceptance() {
 
 #[test]
 fn not_found_is_tried_after_the_time_out_and_at_the_end_of_late() {
-    let mut bench = Bench::new(true);
+    let mut bench = Bench::new(&TestNode::new(), true);
     bench.time_out();
     assert_eq!((bench.reversals(Some(b"25")), bench.end_state()), ([2, 4, 12], State::Refused));
 }
@@ -141,7 +55,7 @@ fn not_found_is_tried_after_the_time_out_and_at_the_end_of_late() {
 #[test]
 fn a_late_approval_has_the_reversal_sent_again_at_once() {
     for first_code in [b"25", b"00"] {
-        let mut bench = Bench::new(true);
+        let mut bench = Bench::new(&TestNode::new(), true);
         let request = bench.time_out();
         bench.reversals::<1>(Some(first_code));
         bench.settle();
@@ -152,7 +66,7 @@ fn a_late_approval_has_the_reversal_sent_again_at_once() {
 
 #[test]
 fn the_window_holds_a_reversal_back_until_one_before_it_is_accepted() {
-    let mut bench = Bench::new(true);
+    let mut bench = Bench::new(&TestNode::new(), true);
     (1..=5).for_each(|stan| bench.withdraw(stan));
     bench.settle();
     assert_eq!(bench.switch.take_frames().len(), 5);
@@ -175,14 +89,14 @@ fn the_window_holds_a_reversal_back_until_one_before_it_is_accepted() {
 
 #[test]
 fn a_parked_request_is_refused_after_five_seconds() {
-    let mut bench = Bench::new(false);
+    let mut bench = Bench::new(&TestNode::new(), false);
     bench.withdraw(1);
     assert_eq!(bench.reply(), (5, *b"96"));
 }
 
 #[test]
 fn a_drain_serves_a_connection_that_must_stay_in_full() {
-    let mut bench = Bench::new(true);
+    let mut bench = Bench::new(&TestNode::new(), true);
     bench.withdraw(1);
     let (_, first) = bench.at_switch();
     let end = START + Duration::from_secs(5);

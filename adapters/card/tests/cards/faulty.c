@@ -3,6 +3,7 @@
  *
  * Compile with REAL as the library's path and CONTROL as a directory. While that directory holds
  * a file "CRP01.fail", the verbs of CRP01 give 12/338; while it holds "CRP01.stall", they wait.
+ * A file with a verb's name, such as "CRP01.CSNBMGN", fails that verb alone.
  * With "CRP01.flaky", every third verb fails and one in 40 stalls for 1.5 s. Each verb that
  * starts appends its first letter after "CSNB" to "CRP01.calls", and an allocation appends "+".
  */
@@ -56,17 +57,17 @@ static void rest(long milliseconds)
 }
 
 /* Whether the verb may go on to the real library. A thread must have allocated its device. */
-static int admit(char letter, long *return_code, long *reason_code)
+static int admit(const char *verb, long *return_code, long *reason_code)
 {
     static atomic_uint flaky_calls;
     unsigned count = is_set("flaky") ? ++flaky_calls : 1;
 
-    note(letter);
+    note(verb[4]);
     while (is_set("stall"))
         rest(5);
     if (count % 40 == 8)
         rest(1500);
-    if (device[0] && !is_set("fail") && count % 3 != 0)
+    if (device[0] && !is_set("fail") && !is_set(verb) && count % 3 != 0)
         return 1;
     *return_code = 12;
     *reason_code = 338;
@@ -94,7 +95,7 @@ RESOURCE(CSUACRD, '-')
 #define VERB(verb, parameters, arguments)                        \
     void verb parameters                                         \
     {                                                            \
-        if (admit(#verb[4], r, s))                               \
+        if (admit(#verb, r, s))                                  \
             ((void(*) parameters)dlsym(library, #verb)) arguments; \
     }
 

@@ -104,6 +104,35 @@ fn with_no_card_a_request_gets_96_and_an_echo_test_still_passes() {
 }
 
 #[test]
+fn with_no_card_the_copy_of_an_approved_request_gets_no_refusal() {
+    let sandbox = Sandbox::new();
+    sandbox.configure(|text| text.replace("remember = false", "").replace("\"2s\"", "\"25s\""));
+    use_wrapper(&sandbox.dir);
+    let port = sandbox.switch();
+    for (prefix, verb) in
+        [(Card::FORWARDED, "CSNBMVR"), (Card::FORWARDED, "CSNBMGN"), (Card::BY_PVV, "CSNBMGN")]
+    {
+        let (mut engine, mut switch, mut link) =
+            (sandbox.serve(), port.accept(), sandbox.connect());
+        let request = Card::new(prefix, 1).withdrawal(TERMINAL);
+        link.request(&request);
+        if prefix == Card::FORWARDED {
+            let forwarded = switch.forwarded();
+            switch.answer(&forwarded, "00");
+        }
+        assert_eq!(&link.reply()[39], "00");
+        let files = ["CRP01", "CRP02"].map(|device| sandbox.dir.join(format!("{device}.{verb}")));
+        files.iter().for_each(|file| fs::write(file, "").unwrap());
+        link.request(&request);
+        link.send(&Message::echo_test(), None);
+        assert_eq!(link.receive(None).mti, "0810", "{verb}");
+        assert!(engine.terminate().success());
+        assert_eq!(link.read_frame(), None, "{verb}");
+        files.iter().for_each(|file| fs::remove_file(file).unwrap());
+    }
+}
+
+#[test]
 fn adopted_tokens_serve_a_node_that_lacks_their_master_key() {
     let (card, host) = (Sandbox::new(), Sandbox::new());
     let labels =

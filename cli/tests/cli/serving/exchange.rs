@@ -68,6 +68,20 @@ fn a_terminal_gets_new_keys_and_its_former_ones_last_for_the_grace() {
 }
 
 #[test]
+fn a_terminal_whose_new_mac_key_was_lost_gets_another_under_the_one_it_has() {
+    let sandbox = Sandbox::new();
+    sandbox.edit("remember = false", "").add_to_listener("mac.network = true");
+    let (_engine, mut link) = (sandbox.serve(), sandbox.connect());
+    let [_lost, reply] = ["000001", "000002"].map(|stan| {
+        link.exchange(&Message::new("0800").with(11, stan).with(41, TERMINAL).with(70, "102"))
+    });
+    assert_eq!(&reply[39], "00");
+    let wrapped = Key::from_str_radix(&reply[48][..32], 16).unwrap();
+    let mac = under(kek(TERMINAL), wrapped, crypto::decipher);
+    assert_eq!(code_under(&mut link, mac, pin_key(TERMINAL)), "00");
+}
+
+#[test]
 fn a_switch_changes_the_zone_keys_with_a_request_in_flight() {
     let sandbox = Sandbox::new();
     let (_engine, mut switch, mut link) = sandbox.be_patient().serve_with_switch();

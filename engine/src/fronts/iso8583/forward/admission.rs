@@ -10,6 +10,7 @@ use super::flights::{Stage, write_key};
 use super::original::write_entry;
 use super::requests::{Queued, Readiness, request_of};
 use super::{Forwarder, Outgoing, Turn};
+use crate::checks::memory::Token;
 use crate::decline::Decline;
 use crate::fronts::iso8583::wire::asks_for_money;
 use crate::queues::{Forward, Reply};
@@ -50,26 +51,25 @@ impl Forwarder {
             }
             trace
         });
-        if let Some(original) = self.flights.find(&self.key) {
+        let first = forward.token.filter(|_| forward.is_copy);
+        let fate = first.and_then(|token| self.queues.memory.recall(token));
+        // Another request may have taken the key of a copy's first, and its fate is not the copy's.
+        let is_own = |&index: &u32| {
+            let identity = |token: Token| token.identity;
+            fate.is_none() || self.flights[index].token.map(identity) == first.map(identity)
+        };
+        if let Some(original) = self.flights.find(&self.key).filter(is_own) {
             return self.admit_repeat(turn, original, forward, bytes);
         }
         let stan =
             message.field(11).and_then(|field| field.number()).filter(|_| asks_for_money(mti));
         let trace = stan.map(|stan| self.flights.hash((forward.terminal, stan)));
         let recall = trace.and_then(|trace| self.recalls.get(trace));
-        let is_recalled = recall.is_some_and(|recall| recall.covers(turn, forward, &message));
-        if let Some(fate) = forward
-            .token
-            .filter(|_| forward.is_copy)
-            .and_then(|token| self.queues.memory.recall(token))
-        {
-            return self.answer_copy(
-                turn,
-                (forward, bytes),
-                fate,
-                recall.map(|recall| recall.received),
-            );
+        if let Some(fate) = fate {
+            let recalled = recall.map(|recall| (recall.received, recall.may_name(&message)));
+            return self.answer_copy(turn, (forward, bytes), fate, recalled);
         }
+        let is_recalled = recall.is_some_and(|recall| recall.covers(turn, forward, &message));
         let is_full = self.flights.active() >= upstream.in_flight_max
             || self.flights.len() >= FLIGHTS_PER_ACTIVE * upstream.in_flight_max;
         // A drain forwards for as long as an answer can still be expected before its end.
@@ -143,8 +143,9 @@ impl Forwarder {
             // Whether it is a repeat of something lost is known when the receipt comes.
             let mut frames = Vec::new();
             let copy = forward.copy(bytes, bytes, &mut frames);
-            if let Some((earlier, frames)) = self.held.insert(index, (copy, frames)) {
-                self.refuse(turn, &earlier, &frames, Decline::Failure);
+            // A refusal of the one that it displaces could arrive beside the approval.
+            if let Some((earlier, _)) = self.held.insert(index, (copy, frames)) {
+                self.outgoing.push(Outgoing::ToTerminal(Reply::silence(&earlier.request)));
             }
             return Ok(());
         }

@@ -119,10 +119,15 @@ impl Recall {
         Self { received: forward.request.ticket.received, time }
     }
 
+    /// False if it names another time than this request's.
+    pub(super) fn may_name(&self, request: &Message<'_>) -> bool {
+        let (field, ..) = original_data_of(request.dialect().version());
+        self.time.is_none() || self.time == number(request, field)
+    }
+
     /// Whether a request of the same terminal and trace number is the one that was reversed.
     pub(super) fn covers(&self, turn: Turn<'_>, forward: &Forward, request: &Message<'_>) -> bool {
-        let is_same_time = self.time.is_some()
-            && self.time == number(request, original_data_of(request.dialect().version()).0);
+        let is_same_time = self.time.is_some() && self.may_name(request);
         let is_repeat = request.mti() != request.mti().original();
         forward.request.ticket.received <= self.received
             || (is_same_time && (is_repeat || turn.now < self.received + turn.upstream.late))

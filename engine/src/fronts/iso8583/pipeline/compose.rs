@@ -41,7 +41,9 @@ impl<'w> Writer<'w> {
         // Neighbours mostly have one shape and one route, which spares them the look-up.
         let mut last = None;
         for (index, job) in jobs.iter_mut().enumerate() {
-            let (Some(Ok(_)), Ok(route)) = (job.verdict(), job.route) else {
+            // Only a forwarder may answer a copy, and a reload may have left its route without one.
+            let route = job.route.ok().filter(|route| route.upstream.is_some() || !job.is_copy());
+            let (Some(Ok(_)), Some(route)) = (job.verdict(), route) else {
                 self.build(index, job);
                 continue;
             };
@@ -69,23 +71,25 @@ impl<'w> Writer<'w> {
         self.round.context.counters.stencilled.add(stencilled);
         self.composer.add_macs(cores, |side| self.plan.wire(side));
         if self.composer.has_failures() {
-            // The cores are out of reach. A refusal without a MAC is still better than a time-out.
-            for job in jobs.iter_mut().filter(|job| !job.composed.frame.is_empty()) {
-                if !self.composer.is_sound(job.composed) {
-                    job.fail_without_keys();
-                    let (to, failure) = (self.address(job, None), Err(Decline::Failure));
-                    job.composed = compose_reply(
-                        self.composer,
-                        job.listener,
-                        to,
-                        &job.message,
-                        failure,
-                        |_| {},
-                    )
-                    .1;
-                }
-            }
+            jobs.iter_mut().for_each(|job| self.replace_unsound(job));
         }
+    }
+
+    /// The cores are out of reach. A refusal without a MAC is still better than a time-out, unless
+    /// it could contradict an earlier answer.
+    #[cold]
+    fn replace_unsound(&mut self, job: &mut Job<'_>) {
+        if job.composed.frame.is_empty() || self.composer.is_sound(job.composed) {
+            return;
+        }
+        if job.is_copy() || job.state() == State::Repeated {
+            job.composed = Composed::NONE;
+            return job.drop_silently();
+        }
+        job.fail_without_keys();
+        let (to, failure) = (self.address(job, None), Err(Decline::Failure));
+        job.composed =
+            compose_reply(self.composer, job.listener, to, &job.message, failure, |_| {}).1;
     }
 
     pub(super) fn hand_out(

@@ -151,9 +151,11 @@ impl Pipeline {
         let batch = &mut Batch { round, pending, cores: &mut self.cores };
         mac::verify(batch, &mut self.macs);
         self.repeats.clear();
-        for (index, job) in
-            batch.pending.jobs.iter_mut().enumerate().filter(|(_, job)| job.is_open())
-        {
+        for (index, job) in batch.pending.jobs.iter_mut().enumerate() {
+            if !job.is_open() {
+                self.repeats.check_failed(&context, index, job);
+                continue;
+            }
             card::check(job);
             self.repeats.check(&context, index, job);
             if job.is_overdue() {

@@ -7,8 +7,8 @@ use jiff::civil::DateTime;
 use pinion_iso8583::{FieldSet, Message};
 use siphasher::sip128::Hasher128;
 
-use crate::checks::Context;
 use crate::checks::memory::{Identity, Memory, Token};
+use crate::checks::{Context, State};
 use crate::decline::Decline;
 use crate::fronts::iso8583::routes::Job;
 use crate::fronts::iso8583::routes::steps::FRESH;
@@ -48,6 +48,26 @@ impl Repeats {
         job.pass(FRESH);
     }
 
+    /// For a request that has not got past its MAC.
+    #[cold]
+    pub(super) fn check_failed(&mut self, context: &Context<'_>, index: usize, job: &mut Job<'_>) {
+        let Some((memory, kept_for)) = context.memory.zip(job.listener.remember) else { return };
+        if job.is_first() {
+            // It did before it was parked, and its PIN may have been counted since.
+            self.note(index, token_of(memory, job, kept_for), Span::default());
+        } else if job.state() == State::Declined(Decline::Failure)
+            && memory.knows(token_of(memory, job, kept_for), context.now)
+        {
+            // Its keys or the cores are out of reach, and a refusal could contradict its first's answer.
+            job.drop_silently();
+        }
+    }
+
+    fn note(&mut self, index: usize, token: Token, answer: Span) {
+        self.known.resize(index, None);
+        self.known.push(Some((token, answer)));
+    }
+
     fn consult(&mut self, memory: &Memory, now: Time, index: usize, job: &mut Job<'_>) {
         let (listener, mti) = (job.listener, job.message.mti());
         // Anyone can make up network management that has no MAC, and so fill the memory.
@@ -55,13 +75,12 @@ impl Repeats {
         if let Some(kept_for) = listener.remember.filter(|_| is_worth_it) {
             let token = token_of(memory, job, kept_for);
             let answer = memory.admit(job, token, now, &mut self.answers);
-            self.known.resize(index, None);
-            self.known.push(Some((token, answer.unwrap_or_default())));
+            self.note(index, token, answer.unwrap_or_default());
         }
         // An advice or a reversal may have waited at its terminal for hours, and must still pass.
         let is_timed = asks_for_money(mti) || (is_network(mti) && is_worth_it);
         if let Some(window) = listener.time_window.filter(|_| is_timed && !job.is_copy()) {
-            match distance(&job.message, now) {
+            match distance(&job.message, job.arrival.ticket.received) {
                 Some(distance) if distance <= window => {}
                 Some(_) => job.decline(Decline::Stale),
                 None => job.decline(Decline::Malformed),
