@@ -30,12 +30,13 @@ pub fn scrub(text: &[u8]) -> impl fmt::Display {
             let run = rest.iter().take_while(|c| c.is_ascii_hexdigit()).count();
             let letters =
                 rest[..run].iter().rposition(|c| !c.is_ascii_digit()).map_or(0, |last| last + 1);
-            let (shown, hidden) = match grouped(&rest[letters..]) {
-                Some(length) if run >= PAN_MIN => (0, letters + length),
-                Some(length) => (letters, length),
-                None if run >= PAN_MIN => (0, run),
-                None => (run.max(1), 0),
-            };
+            let (shown, hidden) =
+                match grouped(&rest[letters..]).or_else(|| spaced(&rest[letters..])) {
+                    Some(length) if run >= PAN_MIN => (0, letters + length),
+                    Some(length) => (letters, length),
+                    None if run >= PAN_MIN => (0, run),
+                    None => (run.max(1), 0),
+                };
             printable(&rest[..shown], f)?;
             if hidden > 0 && matches!(rest.get(shown + hidden), Some(b'=' | b'^')) {
                 return stars(rest.len() - shown, f);
@@ -51,18 +52,36 @@ pub fn scrub(text: &[u8]) -> impl fmt::Display {
 /// digits in any way, it takes all those between two letters for one number.
 pub fn remark(text: &str) -> String {
     let mut characters: Vec<_> = text.chars().collect();
-    let words = characters.split_mut(|character| !character.is_ascii_hexdigit());
-    // A key or a PIN block, or a track with `D` for its separator. A reversal's id is shorter.
-    words
-        .filter(|word| word.len() >= 16 && word.iter().any(char::is_ascii_alphabetic))
-        .for_each(|word| word.fill('*'));
+    hide_hex(&mut characters);
     let digits = |run: &[char]| run.iter().filter(|character| character.is_numeric()).count();
     let runs = characters.split_mut(|character| character.is_alphabetic());
     for run in runs.filter(|run| digits(run) >= PAN_MIN) {
         let hidden = run.iter_mut().filter(|character| character.is_numeric()).skip(6);
         hidden.for_each(|digit| *digit = '*');
     }
+    // Track 1 goes on with a name, which would end its run of digits.
+    if let Some(place) = characters.windows(2).position(|pair| pair == ['*', '^']) {
+        characters[place..].fill('*');
+    }
     characters.into_iter().collect()
+}
+
+/// Hides keys, PIN blocks and tracks with `D` for their separator: words of hex digits, one after
+/// another, with a letter and a numeral among their sixteen or more. A reversal's id is shorter.
+fn hide_hex(characters: &mut [char]) {
+    let is_hex = |word: &[char]| word.iter().all(|c| c.is_ascii_hexdigit() || !c.is_alphanumeric());
+    let words =
+        characters.chunk_by_mut(|one, other| one.is_alphanumeric() == other.is_alphanumeric());
+    let mut words: Vec<_> = words.collect();
+    for run in words.split_mut(|word| !is_hex(word)) {
+        let count =
+            |is: fn(&char) -> bool| run.iter().flat_map(|word| &**word).filter(|c| is(c)).count();
+        let (letters, numerals) = (count(char::is_ascii_alphabetic), count(char::is_ascii_digit));
+        if letters > 0 && numerals > 0 && letters + numerals >= 16 {
+            let digits = run.iter_mut().flat_map(|word| &mut **word);
+            digits.filter(|c| c.is_ascii_hexdigit()).for_each(|c| *c = '*');
+        }
+    }
 }
 
 /// The length of the number that `text` begins with, if it could be a PAN as people write one: in
@@ -74,7 +93,7 @@ fn grouped(text: &[u8]) -> Option<usize> {
     (group >= 4).then_some(())?;
     let mut digits = group;
     while group >= 3 {
-        let gap = text[end..].iter().take(3).take_while(|c| b" -._/,\t\xA0".contains(c)).count();
+        let gap = text[end..].iter().take(8).take_while(|c| b" -._/,:\t\xA0".contains(c)).count();
         group = run(end + gap);
         if gap == 0 || group == 0 {
             break;
@@ -84,6 +103,18 @@ fn grouped(text: &[u8]) -> Option<usize> {
     // The digits that follow a track's `D` are its secrets.
     let tail = text[end..].iter().take_while(|c| c.is_ascii_hexdigit()).count();
     (digits >= PAN_MIN).then_some(end + tail)
+}
+
+/// The same for single digits or pairs with a space between them. A date and time have twelve.
+fn spaced(text: &[u8]) -> Option<usize> {
+    let width = text.iter().take(3).take_while(|c| c.is_ascii_digit()).count();
+    matches!(width, 1 | 2).then_some(())?;
+    let fits = |(place, c): &(usize, &u8)| match place % (width + 1) == width {
+        true => **c == b' ',
+        false => c.is_ascii_digit(),
+    };
+    let number = text[..text.iter().enumerate().take_while(fits).count()].trim_ascii_end();
+    (number.len() - number.len() / (width + 1) > PAN_MIN).then_some(number.len())
 }
 
 /// Writes that many stars.
@@ -106,6 +137,8 @@ mod tests {
             ("zurück an 41 11 11 11 11 11 11 11", "zurück an 41 11 11 ** ** ** ** **"),
             ("4111111111111111=4912101 read", "411111**********=******* read"),
             ("4111111111111111D4912101 read", "************************ read"),
+            ("got D3C6 892C-F9:20:37:A7, twice", "got **** ****-**:**:**:**, twice"),
+            ("%B6011123456789019^DOE/J^2912101", "%*******************************"),
             ("0590210EDCBA9876 as in 4257A26468AFD9", "**************** as in 4257A26468AFD9"),
         ] {
             assert_eq!(super::remark(text), expected);
@@ -121,6 +154,10 @@ mod tests {
             ("4111.1111.1111.1111.003", "***********************"),
             ("4111 1111 1111 1111=4912101", "***************************"),
             ("4111 1111 1111 1111D4912101 x", "*************************** x"),
+            ("6011:1234 -- 5678     9019", "**************************"),
+            ("4 1 1 1 1 1 1 1 1 1 1 1 1 x", "************************* x"),
+            ("41 11 11 11 11 11 11 11 x", "*********************** x"),
+            ("26 12 24 12 00 00", "26 12 24 12 00 00"),
             ("2026-12-24 12:00:00.123456", "2026-12-24 12:00:00.123456"),
             ("192.168.100.200:8583", "192.168.100.200:8583"),
             ("1234 5678 901", "1234 5678 901"),
