@@ -60,11 +60,11 @@ impl MacScheme {
         self.network || mti.class() != 8
     }
 
-    /// Whether the MAC of a refusal, whose other fields a stranger chose, is of no use to them.
+    /// Whether the MAC of a refusal, whose other fields a stranger chose, fits no other message.
     ///
     /// Under a rule that leaves out fields or their lengths, the same bytes may be read as another
     /// message. And plain CBC MACs of two messages can be joined into that of a third.
-    pub fn may_answer_strangers(&self) -> bool {
+    pub fn resists_splicing(&self) -> bool {
         let has_final_step =
             matches!(self.method.algorithm, MacAlgorithm::X919 | MacAlgorithm::Cmac);
         has_final_step && self.rule.covers_all()

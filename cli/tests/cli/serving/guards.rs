@@ -72,6 +72,48 @@ fn a_cvv2_is_not_logged_echoed_passed_back_or_put_in_a_reversal() {
 }
 
 #[test]
+fn a_track_in_chip_data_goes_to_the_host_and_nowhere_else() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .add_to_listener("reply_fields = [11, 41, 55]")
+        .add_to_upstream("reversal.fields = [55]");
+    let (_engine, mut switch, mut link) = sandbox.be_patient().serve_with_switch();
+    let chip = |prefix| {
+        let request = withdrawal(prefix);
+        let data = format!("9F36020001570C{}D4912101", &request[2]);
+        request.with(55, data)
+    };
+    // So many that a stencil would have been made.
+    for _ in 0..200 {
+        assert_eq!(&link.exchange(&chip(Card::TRANSLATED))[55], "9F36020001");
+    }
+    let request = chip(Card::FORWARDED);
+    link.request(&request);
+    let forwarded = switch.forwarded();
+    assert_eq!(forwarded[55], request[55]);
+    switch.send(&forwarded.answer("68").with(55, &request[55]), Some(SWITCH_MAC));
+    assert_eq!([&link.reply()[55], &switch.forwarded()[55]], ["9F36020001"; 2]);
+}
+
+#[test]
+fn a_wrong_mac_earns_no_right_one_unless_the_file_asks_for_it() {
+    let sandbox = Sandbox::new();
+    let has_mac = || {
+        let (_engine, mut link) = (sandbox.serve(), sandbox.connect());
+        link.send(&withdrawal(Card::BY_PVV), Some(SWITCH_MAC));
+        let frame = link.read_frame().unwrap();
+        assert_eq!(&Message::decode(&frame, sandbox.dialect, None)[39], "63");
+        // The last digit of the bitmap holds the bit of field 64.
+        char::from(frame[19]).to_digit(16).unwrap() % 2 == 1
+    };
+    assert!(has_mac());
+    sandbox.edit("mac.refusals = true", "");
+    assert!(!has_mac());
+    sandbox.edit("version = 2", "version = 1");
+    assert!(has_mac());
+}
+
+#[test]
 fn the_host_gets_a_mark_only_for_a_verified_pin_and_never_the_terminals_block() {
     let sandbox = Sandbox::new();
     sandbox.add_route("name = \"plain\"\npan = \"60\"\nforward = \"switch\"");
@@ -157,6 +199,8 @@ fn a_copy_that_waits_for_its_card_record_ends_once() {
 #[test]
 fn a_request_outside_the_time_window_is_refused() {
     let sandbox = Sandbox::new();
+    sandbox
+        .add_route("name = \"others\"\nmti = [\"0220\", \"0300\", \"0600\"]\nforward = \"switch\"");
     let (_engine, mut link) =
         (sandbox.add_to_listener("time_window = \"10m\"").serve(), sandbox.connect());
     for (minutes, code) in [(0, "00"), (-5, "00"), (-20, "12"), (20, "12")] {
@@ -165,4 +209,10 @@ fn a_request_outside_the_time_window_is_refused() {
         assert_eq!(link.code_for(&request), code, "{minutes}");
     }
     assert_eq!(link.code_for(&withdrawal(Card::BY_PVV).without(7)), "30");
+    // Only an advice or a reversal may have waited. It gets as far as the missing switch.
+    let old = (jiff::Timestamp::now() - jiff::SignedDuration::from_hours(1)).strftime("%m%d%H%M%S");
+    for (mti, code) in [("0300", "12"), ("0600", "12"), ("0220", "91"), ("0400", "91")] {
+        let request = withdrawal(Card::FORWARDED).with(7, old.to_string());
+        assert_eq!(link.code_for(&Message { mti: mti.into(), ..request }), code, "{mti}");
+    }
 }

@@ -29,7 +29,9 @@ fn released() -> Sandbox {
     sandbox.be_patient().configure(|text| {
         let links = &text[..text.find("[[route]]").unwrap()];
         let is_new = |line: &&str| {
-            ["remember", "key_exchange.w", "key_exchange.u"].iter().any(|new| line.starts_with(new))
+            ["remember", "mac.refusals", "key_exchange.w", "key_exchange.u"]
+                .iter()
+                .any(|new| line.starts_with(new))
         };
         let links: String =
             links.lines().filter(|line| !is_new(line)).map(|line| format!("{line}\n")).collect();
@@ -64,6 +66,7 @@ fn version_1_keeps_its_meaning_with_warnings_and_an_upgrade_keeps_that_and_the_c
         (2, "unauthenticated = true"),
         (2, "travel in ECB"),
         (1, "set `remember`"),
+        (1, "mac.refusals = false"),
         (1, "pass_pin = true"),
         (1, "can never match"),
         (1, "nothing vouches for the PAN"),

@@ -14,7 +14,7 @@ use crate::checks::memory::{Debit, Fate};
 use crate::decline::Decline;
 use crate::fronts::iso8583::codes::{APPROVED, Code};
 use crate::fronts::iso8583::pipeline::BATCH_MAX;
-use crate::fronts::iso8583::wire::{Wire, is_network};
+use crate::fronts::iso8583::wire::{Wire, chip_data, is_network};
 use crate::net::Composed;
 use crate::net::{Arrival, Receipt};
 use crate::queues::Reply;
@@ -218,6 +218,12 @@ impl Forwarder {
         let composed = self.composer.compose(to, to.wire.mti_like(answer), |builder| {
             to.wire.prepare_conversion(builder, answer, turn.now);
             turn.upstream.secrets.copy(builder, answer, PASSED_BACK);
+            if !turn.upstream.secrets.fields().contains(55) {
+                chip_data::withhold_tracks(builder, answer);
+            } else if answer.has(55) && chip_data::without_tracks(answer).is_some() {
+                // It has lost a secret of a step's, which rewriting it would put back.
+                builder.remove(55);
+            }
         });
         let composed = match composed {
             Ok(composed) => composed,

@@ -246,10 +246,8 @@ impl Forwarder {
             return;
         };
         let is_stranger = matches!(outcome, Err(Decline::WrongMac | Decline::Malformed));
-        let to = Address {
-            key: to.key.filter(|_| !is_stranger || to.wire.may_answer_strangers()),
-            ..to
-        };
+        let to =
+            Address { key: to.key.filter(|_| !is_stranger || to.wire.has_macs_on_refusals), ..to };
         let echoed = FieldSet::of(&[7, 11, 12, 13, 32, 33, 37, 41, 53])
             .with(turn.upstream.network.field.field());
         let composed = self.composer.compose(to, mti, |builder| {

@@ -5,7 +5,7 @@ use pinion_store::ReversalId;
 use pinion_store::reversals::{Original, OriginalWriter};
 
 use crate::fronts::iso8583::links::Upstream;
-use crate::fronts::iso8583::wire::set_constants;
+use crate::fronts::iso8583::wire::{chip_data, set_constants};
 
 const RECORDED: FieldSet = FieldSet::of(Original::RECORDED_FIELDS);
 /// What a terminal's reversal says of its reason, its original and the amount that was paid.
@@ -40,7 +40,11 @@ pub(super) fn write_entry(
     let kept = copied_fields(upstream).union(RECORDED);
     let kept = if mti.class() == 4 { kept.union(OF_REVERSAL) } else { kept };
     for number in kept.minus(upstream.secrets.fields()).intersection(request.present()).iter() {
-        if let Some(field) = request.field(number) {
+        if let Some(value) = (number == 55).then(|| chip_data::without_tracks(request)).flatten() {
+            if !value.is_empty() {
+                writer.put(number, &value);
+            }
+        } else if let Some(field) = request.field(number) {
             field.append_to(writer.begin(number, field.len()));
         }
     }

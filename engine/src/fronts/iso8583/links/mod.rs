@@ -81,7 +81,8 @@ impl Upstream {
 impl Planner {
     pub(super) fn listener(&mut self, link: &written::Listener) -> Result<Listener> {
         let role = self.role(&link.role)?;
-        let wire = self.new_wire(&link.name, &link.dialect, &link.framing, &link.mac, role)?;
+        let wire =
+            self.new_wire(&link.name, &link.dialect, &link.framing, &link.mac, (role, true))?;
         let mut endpoints = self.endpoints(&link.name, &link.listen, &link.dial, &link.tls)?;
         match &mut endpoints[0] {
             Endpoint::Listen { proxy_protocol, .. } => *proxy_protocol = link.proxy_protocol,
@@ -144,7 +145,8 @@ impl Planner {
 
     pub(super) fn upstream(&mut self, link: &written::Upstream) -> Result<Upstream> {
         let role = self.role(&link.role)?;
-        let wire = self.new_wire(&link.name, &link.dialect, &link.framing, &link.mac, role)?;
+        let wire =
+            self.new_wire(&link.name, &link.dialect, &link.framing, &link.mac, (role, false))?;
         let pin_key = link.key_exchange.as_ref().and_then(|exchange| exchange.pin_key.as_ref());
         let kek = link.key_exchange.as_ref().map(|exchange| &exchange.kek);
         for key in [link.mac.key.as_ref(), pin_key, kek].into_iter().flatten() {
@@ -198,7 +200,7 @@ impl Planner {
         dialect: &Spanned<String>,
         framing: &pinion_iso8583::Framing,
         mac: &written::Mac,
-        role: Id,
+        (role, is_listener): (Id, bool),
     ) -> Result<Arc<Wire>> {
         let dialect = Dialect::load(dialect.get_ref(), self.source.dir())
             .map_err(|cause| self.source.error(dialect, cause.to_string()))?;
@@ -222,8 +224,15 @@ impl Planner {
                 Some(MacScheme { method, rule: mac.rule.clone(), network: mac.network })
             }
         };
+        // A switch's only requests are network management.
+        let is_asked = is_listener || mac.network;
+        let cause = "the refusal of a wrong MAC carries a right one, so anyone on the line can have a \
+                     refusal made and put it in an approval's place; set `mac.refusals = false`";
+        let has_macs_on_refusals = is_asked
+            && scheme.as_ref().is_some_and(MacScheme::resists_splicing)
+            && self.or_default(mac.refusals, (true, false), (name, cause, Remedy::None));
         let (name, framing) = (name.get_ref().as_str().into(), framing.clone());
-        Ok(Arc::new(Wire { name, dialect, framing, mac: scheme }))
+        Ok(Arc::new(Wire { name, dialect, framing, mac: scheme, has_macs_on_refusals }))
     }
 
     fn mac_method(&self, mac: &written::Mac) -> Result<Option<cca_core::batch::MacMethod>> {

@@ -129,6 +129,8 @@ pub(crate) struct Mac {
     /// Network management messages carry a MAC too.
     #[serde(default)]
     pub(crate) network: bool,
+    /// The refusal of a request that has not proved its MAC carries one.
+    pub(crate) refusals: Option<bool>,
 }
 
 /// How a terminal's PIN block arrives.

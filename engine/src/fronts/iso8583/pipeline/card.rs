@@ -3,13 +3,13 @@
 use pinion_iso8583::Message;
 
 use crate::decline::Decline;
+use crate::fronts::iso8583::routes::Job;
 use crate::fronts::iso8583::routes::steps::ONE_CARD;
-use crate::fronts::iso8583::routes::{Job, tlv};
+use crate::fronts::iso8583::wire::chip_data::{self, TEMPLATE_DEPTH_MAX};
+use crate::fronts::iso8583::wire::tlv;
 
 const APPLICATION_PAN: u32 = 0x5A;
 const TRACK_2_EQUIVALENT: u32 = 0x57;
-/// Chip data has templates within templates no deeper than this.
-const TEMPLATE_DEPTH_MAX: u8 = 4;
 
 #[inline(always)]
 pub(super) fn check(job: &mut Job<'_>) {
@@ -62,7 +62,6 @@ impl Pans {
     /// Reads as far as the data is well formed. A step that needs all of it refuses the rest.
     fn see_chip(&mut self, data: &[u8], depth: u8) {
         for (tag, value) in tlv::objects(data).flatten() {
-            let first_byte = tag >> (tag.ilog2() / 8 * 8);
             if matches!(tag, APPLICATION_PAN | TRACK_2_EQUIVALENT) {
                 self.see(
                     value
@@ -70,7 +69,7 @@ impl Pans {
                         .flat_map(|byte| [byte >> 4, byte & 0x0F])
                         .take_while(|&digit| digit < 10),
                 );
-            } else if first_byte & 0x20 != 0 {
+            } else if chip_data::is_template(tag) {
                 match depth.checked_sub(1) {
                     Some(depth) => self.see_chip(value, depth),
                     None => self.differ = true,
@@ -87,23 +86,8 @@ fn names_one_card(message: &Message<'_>) -> bool {
         let Some(text) = field.read(&mut room) else { return false };
         pans.see_text(text);
     }
-    if let Some(field) = message.field(55) {
-        let Some(data) = field.read(&mut room) else { return false };
-        let spelt = (!field.spec().is_binary()).then(|| hex::decode(data).ok()).flatten();
-        pans.see_chip(
-            match spelt.as_deref().unwrap_or(data) {
-                // Some networks put a dataset's number and length before the objects.
-                [1, high, low, rest @ ..]
-                    if usize::from(u16::from_be_bytes([*high, *low])) == rest.len() =>
-                {
-                    rest
-                }
-                data => data,
-            },
-            TEMPLATE_DEPTH_MAX,
-        );
-    }
-    !pans.differ
+    let chip = chip_data::with(message, |chip| pans.see_chip(chip.objects, TEMPLATE_DEPTH_MAX));
+    chip.is_some() == message.has(55) && !pans.differ
 }
 
 #[cfg(test)]

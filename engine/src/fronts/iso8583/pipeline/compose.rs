@@ -13,7 +13,7 @@ use crate::fronts::iso8583::plan::{NETWORK, NO_ROUTE, Plan};
 use crate::fronts::iso8583::routes::steps::{self, MAC};
 use crate::fronts::iso8583::routes::{Job, Route};
 use crate::fronts::iso8583::wire::{
-    Address, Composer, Side, asks_for_money, is_network, set_constants,
+    Address, Composer, Side, asks_for_money, chip_data, is_network, set_constants,
 };
 use crate::net::Composed;
 use crate::queues::{Forward, Reply};
@@ -170,7 +170,7 @@ impl<'w> Writer<'w> {
     {
         let Some(upstream) = upstream else {
             let wire = &*job.listener.wire;
-            let key = job.mac_key().filter(|_| job.has_passed(MAC) || wire.may_answer_strangers());
+            let key = job.mac_key().filter(|_| job.has_passed(MAC) || wire.has_macs_on_refusals);
             let answered_header = job.arrival.header.of(self.round.frames);
             return Address { side: Side::Listener(job.arrival.link), wire, answered_header, key };
         };
@@ -271,6 +271,9 @@ pub(crate) fn compose_reply(
     let reply = composer.compose(to, mti, |builder| {
         builder.copy(request, echoed.below(39)).set_response_code(code);
         builder.copy(request, echoed.above(39));
+        if echoed.contains(55) {
+            chip_data::withhold_tracks(builder, request);
+        }
         additions(builder);
     });
     match reply {

@@ -87,6 +87,8 @@ fn make(job: &Job<'_>, route: &Route, sample: Sample<'_>) -> Option<Known> {
     });
     let mut copied = match route.upstream {
         Some(_) => route.withheld.plain_copy(&job.message, route.kept)?,
+        // Its tracks must be taken out of an echo.
+        None if job.listener.reply_fields.contains(55) && job.message.has(55) => return None,
         None => job.listener.reply_fields.without(39),
     };
     for (field, _) in &route.constants {

@@ -4,7 +4,6 @@ mod job;
 mod pin_source;
 pub(crate) mod settings;
 pub(super) mod steps;
-pub(super) mod tlv;
 
 use pinion_iso8583::{FieldPath, FieldSet, Message, Mti, Version};
 

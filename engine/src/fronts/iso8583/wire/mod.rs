@@ -1,7 +1,9 @@
 //! How one link writes its messages.
 
+pub(super) mod chip_data;
 mod composer;
 mod secrets;
+pub(super) mod tlv;
 
 use std::sync::Arc;
 
@@ -26,6 +28,8 @@ pub struct Wire {
     /// Its frames.
     pub framing: Framing,
     pub(crate) mac: Option<MacScheme>,
+    /// The refusal of a request that has not proved its MAC carries one.
+    pub(crate) has_macs_on_refusals: bool,
 }
 
 impl Deframer for Wire {
@@ -57,11 +61,6 @@ impl Wire {
     #[inline]
     pub(crate) fn mac_for(&self, mti: Mti) -> Option<&MacScheme> {
         self.mac.as_ref().filter(|scheme| scheme.applies_to(mti))
-    }
-
-    /// Whether the refusal of a request that has not proved its MAC may carry one.
-    pub(crate) fn may_answer_strangers(&self) -> bool {
-        self.mac.as_ref().is_some_and(MacScheme::may_answer_strangers)
     }
 
     /// The type that another link's message has on this one.

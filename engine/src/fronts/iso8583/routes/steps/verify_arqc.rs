@@ -15,7 +15,7 @@ use crate::fronts::iso8583::codes::{APPROVED, Code, code_of};
 use crate::fronts::iso8583::planner::Remedy;
 use crate::fronts::iso8583::planner::Result;
 use crate::fronts::iso8583::routes::Job;
-use crate::fronts::iso8583::routes::tlv::{DATA_BYTES_MAX, split_objects};
+use crate::fronts::iso8583::wire::tlv::{DATA_BYTES_MAX, split_objects};
 use crate::keys::{KeyRef, Template, uses};
 
 const CRYPTOGRAM: u32 = 0x9F26;

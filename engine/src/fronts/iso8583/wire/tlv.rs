@@ -34,7 +34,7 @@ fn split_object<'d>(first: u8, data: &mut &'d [u8]) -> Option<(u32, &'d [u8])> {
 
 /// Lays the objects out, and counts them. A tag that comes twice is refused: the switch might read
 /// the one that the cryptogram does not cover.
-pub(super) fn split_objects<'d>(data: &'d [u8], room: &mut [(u32, &'d [u8])]) -> Option<usize> {
+pub(crate) fn split_objects<'d>(data: &'d [u8], room: &mut [(u32, &'d [u8])]) -> Option<usize> {
     objects(data).try_fold(0, |count, object| {
         let object = object.filter(|(tag, _)| room[..count].iter().all(|known| known.0 != *tag))?;
         *room.get_mut(count)? = object;
