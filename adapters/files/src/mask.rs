@@ -69,6 +69,11 @@ pub fn remark(text: &str) -> String {
 /// Hides keys, PIN blocks and tracks with `D` for their separator: words of hex digits, one after
 /// another, with a letter and a numeral among their sixteen or more. A reversal's id is shorter.
 fn hide_hex(characters: &mut [char]) {
+    // One in a piece may also be the end of a word, as after `0x`.
+    let pieces = characters.split_mut(|c| !c.is_ascii_hexdigit());
+    pieces
+        .filter(|piece| piece.len() >= 16 && piece.iter().any(char::is_ascii_alphabetic))
+        .for_each(|piece| piece.fill('*'));
     let is_hex = |word: &[char]| word.iter().all(|c| c.is_ascii_hexdigit() || !c.is_alphanumeric());
     let words =
         characters.chunk_by_mut(|one, other| one.is_alphanumeric() == other.is_alphanumeric());
@@ -138,6 +143,7 @@ mod tests {
             ("4111111111111111=4912101 read", "411111**********=******* read"),
             ("4111111111111111D4912101 read", "************************ read"),
             ("got D3C6 892C-F9:20:37:A7, twice", "got **** ****-**:**:**:**, twice"),
+            ("0xD3C6892CF92037A7", "0x****************"),
             ("%B6011123456789019^DOE/J^2912101", "%*******************************"),
             ("0590210EDCBA9876 as in 4257A26468AFD9", "**************** as in 4257A26468AFD9"),
         ] {
