@@ -51,7 +51,8 @@ pub fn scrub(text: &[u8]) -> impl fmt::Display {
 /// What a person has typed for the record. Unlike [`scrub`] it keeps any script, and as people group
 /// digits in any way, it takes all those between two letters for one number.
 pub fn remark(text: &str) -> String {
-    let mut characters: Vec<_> = text.chars().collect();
+    // The spaces keep the first and the last word from seeming to be parts of longer ones.
+    let mut characters: Vec<_> = format!(" {text} ").chars().collect();
     hide_hex(&mut characters);
     let digits = |run: &[char]| run.iter().filter(|character| character.is_numeric()).count();
     let runs = characters.split_mut(|character| character.is_alphabetic());
@@ -63,28 +64,25 @@ pub fn remark(text: &str) -> String {
     if let Some(place) = characters.windows(2).position(|pair| pair == ['*', '^']) {
         characters[place..].fill('*');
     }
-    characters.into_iter().collect()
+    characters[1..characters.len() - 1].iter().collect()
 }
 
 /// Hides keys, PIN blocks and tracks with `D` for their separator: words of hex digits, one after
 /// another, with a letter and a numeral among their sixteen or more. A reversal's id is shorter.
 fn hide_hex(characters: &mut [char]) {
-    // One in a piece may also be the end of a word, as after `0x`.
-    let pieces = characters.split_mut(|c| !c.is_ascii_hexdigit());
-    pieces
-        .filter(|piece| piece.len() >= 16 && piece.iter().any(char::is_ascii_alphabetic))
-        .for_each(|piece| piece.fill('*'));
-    let is_hex = |word: &[char]| word.iter().all(|c| c.is_ascii_hexdigit() || !c.is_alphanumeric());
-    let words =
-        characters.chunk_by_mut(|one, other| one.is_alphanumeric() == other.is_alphanumeric());
-    let mut words: Vec<_> = words.collect();
-    for run in words.split_mut(|word| !is_hex(word)) {
-        let count =
-            |is: fn(&char) -> bool| run.iter().flat_map(|word| &**word).filter(|c| is(c)).count();
-        let (letters, numerals) = (count(char::is_ascii_alphabetic), count(char::is_ascii_digit));
-        if letters > 0 && numerals > 0 && letters + numerals >= 16 {
-            let digits = run.iter_mut().flat_map(|word| &mut **word);
-            digits.filter(|c| c.is_ascii_hexdigit()).for_each(|c| *c = '*');
+    for run in characters.split_mut(|c| c.is_alphanumeric() && !c.is_ascii_hexdigit()) {
+        let mut groups: Vec<_> = run.split_mut(|c| !c.is_ascii_hexdigit()).collect();
+        // The outer two touch other letters. They count only with a numeral, as after `0x`.
+        for outer in [0, groups.len() - 1] {
+            if !groups[outer].iter().any(char::is_ascii_digit) {
+                groups[outer] = &mut [];
+            }
+        }
+        let digits = || groups.iter().flat_map(|group| &**group);
+        let is_mixed =
+            digits().any(char::is_ascii_alphabetic) && digits().any(char::is_ascii_digit);
+        if is_mixed && digits().count() >= 16 {
+            groups.iter_mut().for_each(|group| group.fill('*'));
         }
     }
 }
@@ -144,6 +142,9 @@ mod tests {
             ("4111111111111111D4912101 read", "************************ read"),
             ("got D3C6 892C-F9:20:37:A7, twice", "got **** ****-**:**:**:**, twice"),
             ("0xD3C6892CF92037A7", "0x****************"),
+            ("ABCD 1234 5678 EFAB", "**** **** **** ****"),
+            ("paid 4257A26468AFD9 because", "paid 4257A26468AFD9 because"),
+            ("0xD3C6 892C F920 37A7", "0x**** **** **** ****"),
             ("%B6011123456789019^DOE/J^2912101", "%*******************************"),
             ("0590210EDCBA9876 as in 4257A26468AFD9", "**************** as in 4257A26468AFD9"),
         ] {
