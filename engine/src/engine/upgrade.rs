@@ -44,8 +44,8 @@ impl Config {
                     let found = table_named(&read, name).and_then(|(kind, table)| {
                         Some((kind, spell(source.text(), table, setting, value)?))
                     });
-                    let (kind, (place, words)) = found.ok_or_else(|| warning.mistake.clone())?;
-                    edits.push((place..place, words));
+                    let (kind, edit) = found.ok_or_else(|| warning.mistake.clone())?;
+                    edits.push(edit);
                     let name = &source.text()[name.clone()];
                     added.push(format!("{kind} {name}: {setting} = {value}"));
                 }
@@ -70,21 +70,24 @@ fn table_named<'d>(
     })
 }
 
-/// Where to insert what. The setting follows the one key that its table must have, in that key's form:
+/// What to put where. A new setting follows the one key that its table must have, in that key's form:
 /// dotted, inline or under a header.
-fn spell(text: &str, table: &Item, setting: &str, value: &str) -> Option<(usize, String)> {
+fn spell(text: &str, table: &Item, setting: &str, value: &str) -> Option<(Range<usize>, String)> {
     let mut path = setting.split('.');
     let key = path.next_back()?;
     let table = path.try_fold(table, |table, key| table.get(key))?;
+    if let Some(old) = table.get(key) {
+        return Some((old.span()?, value.into()));
+    }
     let (anchor, its_value) =
         ["name", "kek"].into_iter().find_map(|key| table.as_table_like()?.get_key_value(key))?;
     let (before, end) = (&text[..anchor.span()?.start], its_value.span()?.end);
     let lead = &before[before.rfind(['\n', '{', ',']).map_or(0, |place| place + 1)..];
     Some(if table.is_value() {
-        (end, format!(", {}{key} = {value}", lead.trim_start()))
+        (end..end, format!(", {}{key} = {value}", lead.trim_start()))
     } else {
         let line_end = text[end..].find(['\r', '\n']).map_or(text.len(), |place| end + place);
-        (line_end, format!("\n{lead}{key} = {value}"))
+        (line_end..line_end, format!("\n{lead}{key} = {value}"))
     })
 }
 
@@ -136,5 +139,14 @@ mod tests {
             let (after, _) = Config::new(source).unwrap().upgraded().unwrap();
             assert_eq!(after, format!("version = 2\n{}", text.replace(['«', '»'], "")));
         }
+    }
+
+    #[test]
+    fn a_setting_that_is_there_gets_its_new_value() {
+        let exchange = "key_exchange = { kek = 'K', unauthenticated = false, wrapping = 'cca' }";
+        let before = format!("version = 1\n[[listener]]\n{LINK}mac.key = 'M'\n{exchange}\n");
+        let config = Config::new(Source::new(Path::new("pinion.toml"), &before)).unwrap();
+        let after = before.replace("= 1", "= 2").replace("false", "true");
+        assert_eq!(config.upgraded().unwrap().0, after);
     }
 }
