@@ -146,6 +146,12 @@ impl<'a> Builder<'a> {
         if written.is_ok() { self } else { self.remove(number) }
     }
 
+    /// Whether the message has this field so far. A copy may have left it out.
+    #[doc(hidden)]
+    pub fn has(&self, number: u8) -> bool {
+        self.present.contains(number)
+    }
+
     /// Gives the date, which conversion to ISO 8583:1993 needs for the year in field 12.
     #[inline]
     pub fn today(&mut self, year: u16, month: u8) -> &mut Self {

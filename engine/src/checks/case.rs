@@ -184,13 +184,18 @@ impl<'a> Case<'a> {
     /// A request whose exchange is done needs no key but the one that it came under.
     pub(super) fn keep_proved_mac(&mut self) {
         if let Some(key) = self.resolved.and_then(|resolved| resolved.proved_mac.as_ref()) {
-            (self.mac_key, self.key_set) = (Some(key), None);
+            self.mac_key = Some(key);
         }
     }
 
     #[inline]
     pub(super) fn has_keys(&self) -> bool {
-        self.keys.is_some()
+        self.keys.is_some() || self.mac_key.is_some()
+    }
+
+    /// Whether it may have a former key that could not be read.
+    pub(super) fn has_unread_keys(&self) -> bool {
+        self.resolved.is_some_and(|resolved| resolved.no_keys == Some(Decline::Failure))
     }
 
     pub(super) fn former_keys(&self) -> Option<&'a PeerKeys> {

@@ -44,7 +44,8 @@ pub(crate) fn verify<'a, T: Texts>(
             if is_mismatch {
                 round.look_for_former_keys(job);
             }
-            job.decline(decline_of(failure, Decline::WrongMac));
+            let mismatch = if job.has_unread_keys() { Decline::Failure } else { Decline::WrongMac };
+            job.decline(decline_of(failure, mismatch));
         });
         keep_only(inputs, &retries);
     }

@@ -13,6 +13,8 @@ use pinion_store::{Card, CardId, Store};
 
 pub(crate) use self::deadline::{PARKED_TIME_MAX, Parking};
 pub(crate) use self::memory::{MemoryLookups, MemoryTries};
+#[cfg(test)]
+pub(crate) use self::reader::fail;
 pub(crate) use self::reader::look_up;
 pub(crate) use self::store::StoreLookups;
 use crate::decline::Decline;

@@ -116,6 +116,8 @@ pub(crate) fn look_up<P: KeyedPlan>(
                     let set = &keyring.plan().keys().sets[key_set];
                     let former = visit(&mut has_failed, || keyring.load_former(set, terminal, now));
                     parked.resolved.former_keys = Some(former);
+                    parked.resolved.no_keys =
+                        parked.resolved.no_keys.or(has_failed.then_some(Decline::Failure));
                 }
             }
             Lookup::Card(card) => match records.get(&card) {
@@ -142,7 +144,7 @@ fn visit<T: Default, E: Display>(has_failed: &mut bool, read: impl FnOnce() -> R
 }
 
 /// Answers a lookup about keys or a card as if the store had failed.
-pub(super) fn fail(mut parked: Parked, lookup: Lookup) -> Parked {
+pub(crate) fn fail(mut parked: Parked, lookup: Lookup) -> Parked {
     match lookup {
         Lookup::Card(_) => parked.resolved.no_card = Some(Decline::Failure),
         _ => parked.resolved.no_keys = Some(Decline::Failure),

@@ -6,7 +6,7 @@ use pinion_iso8583::{Layout, Mti};
 
 use super::bench::{Bench, START};
 use super::books::pan;
-use super::node::{CONFIG, TIME, TestNode, mac_key};
+use super::node::{CONFIG, FORMER_MAC, TIME, TestNode, mac_key};
 use crate::keys::{Refresh, Terminal};
 
 fn remembering(edit: impl Fn(String) -> String) -> TestNode {
@@ -112,6 +112,34 @@ fn a_route_that_has_come_to_approve_does_not_approve_a_copy() {
     }
     assert!(bench.rig.queues.counters.shards[0].stencilled.get() > 0);
     assert_eq!(bench.codes_for_copy(), [""; 0]);
+}
+
+#[test]
+fn nor_does_an_upstream_that_cannot_match_it_refuse_it() {
+    let mut bench = Bench::with_first_answered("00");
+    let other = remembering(|config| config.replace("balance", "match.xxxx = [37]\nbalance"));
+    bench.refresh(other.keys.clone());
+    assert_eq!(bench.codes_for_copy(), [""; 0]);
+    bench.withdraw(2);
+    assert_eq!(bench.codes(), ["30"]);
+}
+
+#[test]
+fn a_copy_whose_former_mac_key_cannot_be_read_gets_no_refusal() {
+    let node = remembering(|config| config);
+    let mut bench = Bench::new(&node, true);
+    let mut request = |key, stan| bench.scribe.withdrawal_under(key, 200, pan(0), 2, stan, 100);
+    let [first, copy, fresh] =
+        [request(mac_key(2), 1), request(FORMER_MAC, 1), request(FORMER_MAC, 2)];
+    bench.terminal.send(&first);
+    bench.decide(b"00");
+    assert_eq!(bench.codes(), ["00"]);
+    for (request, codes) in [(copy, &[][..]), (fresh, &["96"])] {
+        bench.terminal.send(&request);
+        bench.settle();
+        bench.rig.fail_questions();
+        assert_eq!(bench.codes(), codes);
+    }
 }
 
 #[test]

@@ -17,7 +17,7 @@ use crate::fronts::iso8583::forward::{Forwarder, Safeguards};
 use crate::fronts::iso8583::{Plan, Queues};
 use crate::keys::Refresh;
 use crate::keys::exchange::Purpose;
-use crate::lookups::{KeyDecided, Lookup, Lookups, Parked, TryCounters, look_up};
+use crate::lookups::{KeyDecided, Lookup, Lookups, Parked, TryCounters, fail, look_up};
 use crate::queues::{ShardMail, UpstreamMail};
 use crate::reversals::{Deliveries, Tracker};
 use crate::runtime::mail::lock;
@@ -193,6 +193,12 @@ impl Rig {
 
     pub(super) fn has_questions(&self) -> bool {
         !lock(&self.lookups.asked).is_empty() || !lock(&self.lookups.offers).is_empty()
+    }
+
+    /// Answers the parked requests as a store that is away does.
+    pub(super) fn fail_questions(&self) {
+        let asked = std::mem::take(&mut *lock(&self.lookups.asked));
+        asked.into_iter().for_each(|(parked, lookup)| self.queues.resume(fail(parked, lookup)));
     }
 
     /// Answers the parked requests, and gives the switch's offers of a key for the caller to decide.

@@ -82,6 +82,18 @@ fn a_terminal_whose_new_mac_key_was_lost_gets_another_under_the_one_it_has() {
 }
 
 #[test]
+fn a_copy_of_a_request_for_a_key_gets_the_same_key() {
+    let sandbox = Sandbox::new();
+    sandbox.edit("remember = false", "").add_to_listener("mac.network = true");
+    let (_engine, mut link) = (sandbox.serve(), sandbox.connect());
+    for code in ["101", "102"] {
+        let request = Message::new("0800").with(11, "000001").with(41, TERMINAL).with(70, code);
+        let reply = link.exchange(&request);
+        assert_eq!((&reply[39], &link.exchange(&request)), ("00", &reply));
+    }
+}
+
+#[test]
 fn a_switch_changes_the_zone_keys_with_a_request_in_flight() {
     let sandbox = Sandbox::new();
     let (_engine, mut switch, mut link) = sandbox.be_patient().serve_with_switch();

@@ -96,6 +96,19 @@ fn a_track_in_chip_data_goes_to_the_host_and_nowhere_else() {
 }
 
 #[test]
+fn an_approval_with_such_a_track_reaches_a_terminal_that_knows_no_chip_data() {
+    let sandbox = Sandbox::new();
+    let dialect = "format = 1\nextends = \"ascii-87\"\n[fields]\n55.type = \"none\"\n";
+    std::fs::write(sandbox.dir.join("plain.toml"), dialect).unwrap();
+    let (_engine, mut switch, mut link) =
+        sandbox.edit("\"ascii-87\"", "\"plain.toml\"").be_patient().serve_with_switch();
+    link.request(&withdrawal(Card::FORWARDED));
+    let forwarded = switch.forwarded();
+    switch.send(&forwarded.answer("00").with(55, "9F3602000157024111"), Some(SWITCH_MAC));
+    assert_eq!(link.reply(), forwarded.answer("00"));
+}
+
+#[test]
 fn a_wrong_mac_earns_no_right_one_unless_the_file_asks_for_it() {
     let sandbox = Sandbox::new();
     let has_mac = || {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use pinion_iso8583::Layout;
+use pinion_iso8583::{Layout, Message};
 use pinion_store::reversals::{Original, ReversalId, Subject};
 
 use super::bars::{Recall, named_original, write_recall};
@@ -36,11 +36,18 @@ impl Forwarder {
     ) -> Result<(), Decline> {
         let (upstream, outgoing) = (turn.upstream, forward.composed.message.of(bytes));
         let parsed = self.parser.parse(&upstream.wire.dialect, outgoing, &mut self.layout);
-        let message = parsed.map_err(|_| Decline::Malformed)?;
+        let is_keyed = |message: &Message<'_>| {
+            write_key(message, upstream.match_fields(message.mti()), &mut self.key)
+        };
+        let Some(message) = parsed.ok().filter(is_keyed) else {
+            if !forward.is_copy {
+                return Err(Decline::Malformed);
+            }
+            // A reload has given its route another upstream than its first's, which may have approved.
+            self.outgoing.push(Outgoing::ToTerminal(Reply::silence(&forward.request)));
+            return Ok(());
+        };
         let mti = message.mti();
-        if !write_key(&message, upstream.match_fields(mti), &mut self.key) {
-            return Err(Decline::Malformed);
-        }
         let named = named_original(&message);
         let recalled = named.map(|(stan, time)| {
             let trace = self.flights.hash((forward.terminal, stan));

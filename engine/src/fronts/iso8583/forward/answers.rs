@@ -220,7 +220,7 @@ impl Forwarder {
             turn.upstream.secrets.copy(builder, answer, PASSED_BACK);
             if !turn.upstream.secrets.fields().contains(55) {
                 chip_data::withhold_tracks(builder, answer);
-            } else if answer.has(55) && chip_data::without_tracks(answer).is_some() {
+            } else if builder.has(55) && chip_data::without_tracks(answer).is_some() {
                 // It has lost a secret of a step's, which rewriting it would put back.
                 builder.remove(55);
             }

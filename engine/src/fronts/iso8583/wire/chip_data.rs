@@ -39,9 +39,10 @@ pub(crate) fn is_template(tag: u32) -> bool {
     tag >> (tag.ilog2() / 8 * 8) & 0x20 != 0
 }
 
+/// A template that is too deep to look into may.
 fn holds_track((tag, value): (u32, &[u8]), depth: u8) -> bool {
     let is_within = |depth| tlv::objects(value).flatten().any(|object| holds_track(object, depth));
-    TRACK_TAGS.contains(&tag) || (is_template(tag) && depth.checked_sub(1).is_some_and(is_within))
+    TRACK_TAGS.contains(&tag) || (is_template(tag) && depth.checked_sub(1).is_none_or(is_within))
 }
 
 /// The value of field 55 less each object that is a track or holds one; `None` if there is no such.
@@ -71,7 +72,7 @@ pub(crate) fn without_tracks(message: &Message<'_>) -> Option<Zeroizing<Vec<u8>>
 /// Takes the tracks out of a field 55 that was copied from `source`.
 #[inline]
 pub(crate) fn withhold_tracks(builder: &mut Builder<'_>, source: &Message<'_>) {
-    match source.has(55).then(|| without_tracks(source)).flatten() {
+    match builder.has(55).then(|| without_tracks(source)).flatten() {
         Some(value) if value.is_empty() => _ = builder.remove(55),
         Some(value) => _ = builder.set(55, &value),
         None => {}
@@ -94,6 +95,7 @@ mod tests {
             ("01000657024111 8200", Some("0100028200")),
             ("57024111 8205FF", Some("8205FF")),
             ("57024111", Some("")),
+            ("700C700A7008700670045702 4111", Some("")),
             ("710486025741 9F36025700", None),
         ] {
             let mut bytes = Vec::new();
