@@ -87,8 +87,11 @@ impl Source {
 
     /// Reads the text.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Mistake> {
-        T::deserialize(toml::de::Deserializer::from(self.table()?))
-            .map_err(|error| self.unquoted(&error))
+        self.deserialize(self.table()?)
+    }
+
+    fn deserialize<T: DeserializeOwned>(&self, table: Spanned<DeTable<'_>>) -> Result<T, Mistake> {
+        T::deserialize(toml::de::Deserializer::from(table)).map_err(|error| self.unquoted(&error))
     }
 
     fn table(&self) -> Result<Spanned<DeTable<'_>>, Mistake> {
@@ -122,7 +125,7 @@ impl Source {
             if oldest == newest { format!("{newest}") } else { format!("{oldest} to {newest}") };
         let number = stated.get_ref().as_integer();
         match number.and_then(|number| i64::from_str_radix(number.as_str(), number.radix()).ok()) {
-            Some(version) if known.contains(&version) => Ok((version, self.parse()?)),
+            Some(version) if known.contains(&version) => Ok((version, self.deserialize(table)?)),
             Some(version) => {
                 let cause = format!(
                     "the file has {key} {version}, and this release reads {key} {readable}"
