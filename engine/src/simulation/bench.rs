@@ -70,14 +70,12 @@ impl Bench {
 
     pub(super) fn reply(&mut self) -> (u64, [u8; 2]) {
         let (second, frame) = self.next(|bench| &bench.terminal).unwrap();
-        (
-            second,
-            self.scribe
-                .read(&frame, &mut Layout::new(), |_| [mac_key(0); 2])
-                .0
-                .response_code()
-                .unwrap(),
-        )
+        (second, self.code_in(&frame))
+    }
+
+    pub(super) fn code_in(&mut self, reply: &[u8]) -> [u8; 2] {
+        let mut layout = Layout::new();
+        self.scribe.read(reply, &mut layout, |_| [mac_key(0); 2]).0.response_code().unwrap()
     }
 
     pub(super) fn withdraw(&mut self, stan: u64) {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use pinion_iso8583::{Layout, Mti};
+use pinion_iso8583::Mti;
 
 use super::bench::{Bench, START};
 use super::books::pan;
@@ -17,12 +17,8 @@ impl Bench {
     /// The codes that the terminal has got since it last looked.
     fn codes(&mut self) -> Vec<String> {
         self.settle();
-        let code = |(frame, _): (Vec<u8>, _)| {
-            let mut layout = Layout::new();
-            let reply = self.scribe.read(&frame, &mut layout, |_| [mac_key(0); 2]).0;
-            reply.response_code().unwrap().escape_ascii().to_string()
-        };
-        self.terminal.take_frames().into_iter().map(code).collect()
+        let frames = self.terminal.take_frames();
+        frames.iter().map(|(frame, _)| self.code_in(frame).escape_ascii().to_string()).collect()
     }
 
     fn decide(&mut self, code: &[u8]) {

@@ -18,7 +18,10 @@ fn network(link: &mut Link, request: Message) -> Message {
 }
 
 fn new_key(link: &mut Link, code: &str) -> Key {
-    let reply = network(link, Message::new("0800").with(41, TERMINAL).with(70, code));
+    key_in(&network(link, Message::new("0800").with(41, TERMINAL).with(70, code)))
+}
+
+fn key_in(reply: &Message) -> Key {
     let (wrapped, check) = reply[48].split_at(32);
     let key = under(kek(TERMINAL), Key::from_str_radix(wrapped, 16).unwrap(), crypto::decipher);
     assert_eq!(check, check_value(key));
@@ -76,9 +79,7 @@ fn a_terminal_whose_new_mac_key_was_lost_gets_another_under_the_one_it_has() {
         link.exchange(&Message::new("0800").with(11, stan).with(41, TERMINAL).with(70, "102"))
     });
     assert_eq!(&reply[39], "00");
-    let wrapped = Key::from_str_radix(&reply[48][..32], 16).unwrap();
-    let mac = under(kek(TERMINAL), wrapped, crypto::decipher);
-    assert_eq!(code_under(&mut link, mac, pin_key(TERMINAL)), "00");
+    assert_eq!(code_under(&mut link, key_in(&reply), pin_key(TERMINAL)), "00");
 }
 
 #[test]
