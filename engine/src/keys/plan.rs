@@ -146,6 +146,7 @@ impl KeyPlan {
     }
 }
 
+#[cfg(test)]
 impl KeyedPlan for KeyPlan {
     fn keys(&self) -> &KeyPlan {
         self

@@ -95,7 +95,7 @@ pub(crate) struct Receipt {
 /// Is told just before and just after a frame with a receipt is written, and may forbid it.
 pub(crate) trait Witness {
     fn begin_write(&self, receipt: Receipt) -> bool;
-    /// The last lookup before the system call.
+    /// The last check before the system call.
     fn may_write(&self) -> bool;
     /// A frame whose fate is unknown does not get this call.
     fn end_write(&self, receipt: Receipt, is_written: bool);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use pinion_iso8583::{Layout, Message};
+use pinion_iso8583::Layout;
 use pinion_store::reversals::{Original, ReversalId, Subject};
 
 use super::bars::{Recall, named_original, write_recall};
@@ -12,7 +12,7 @@ use super::requests::{Queued, Readiness, request_of};
 use super::{Forwarder, Outgoing, Turn};
 use crate::checks::memory::Token;
 use crate::decline::Decline;
-use crate::fronts::iso8583::wire::asks_for_money;
+use crate::fronts::iso8583::wire::{asks_for_money, is_advice};
 use crate::queues::{Forward, Reply};
 
 /// Flights that are being reversed or that linger, for each that may be active.
@@ -22,8 +22,13 @@ const DRAIN_SLACK: Duration = Duration::from_millis(10);
 
 impl Forwarder {
     pub(super) fn admit(&mut self, turn: Turn<'_>, forward: &Forward, bytes: &[u8]) {
-        if let Err(decline) = self.try_admit(turn, forward, bytes) {
-            self.refuse(turn, forward, bytes, decline);
+        match self.try_admit(turn, forward, bytes) {
+            Ok(()) => {}
+            // A reload has given its route another upstream than its first's, which may have approved.
+            Err(Decline::Malformed) if forward.is_copy => {
+                self.outgoing.push(Outgoing::ToTerminal(Reply::silence(&forward.request)))
+            }
+            Err(decline) => self.refuse(turn, forward, bytes, decline),
         }
     }
 
@@ -36,18 +41,11 @@ impl Forwarder {
     ) -> Result<(), Decline> {
         let (upstream, outgoing) = (turn.upstream, forward.composed.message.of(bytes));
         let parsed = self.parser.parse(&upstream.wire.dialect, outgoing, &mut self.layout);
-        let is_keyed = |message: &Message<'_>| {
-            write_key(message, upstream.match_fields(message.mti()), &mut self.key)
-        };
-        let Some(message) = parsed.ok().filter(is_keyed) else {
-            if !forward.is_copy {
-                return Err(Decline::Malformed);
-            }
-            // A reload has given its route another upstream than its first's, which may have approved.
-            self.outgoing.push(Outgoing::ToTerminal(Reply::silence(&forward.request)));
-            return Ok(());
-        };
+        let message = parsed.map_err(|_| Decline::Malformed)?;
         let mti = message.mti();
+        if !write_key(&message, upstream.match_fields(mti), &mut self.key) {
+            return Err(Decline::Malformed);
+        }
         let named = named_original(&message);
         let recalled = named.map(|(stan, time)| {
             let trace = self.flights.hash((forward.terminal, stan));
@@ -89,7 +87,7 @@ impl Forwarder {
         let index = self.flights.add(&self.key);
         let flight = &mut self.flights[index];
         flight.card.set(message.pan(&mut [0; 19]).unwrap_or_default());
-        flight.is_advice = mti.class() == 4 || mti.digits()[2] != b'0';
+        flight.is_advice = is_advice(mti);
         (flight.admitted, flight.trace) = (turn.now, recalled);
         let mut admitted = if is_refused { Err(Decline::UpstreamDown) } else { Ok(()) };
         if forward.reverse && (is_reversal || asks_for_money(mti)) {

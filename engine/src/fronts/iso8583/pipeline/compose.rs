@@ -271,9 +271,7 @@ pub(crate) fn compose_reply(
     let reply = composer.compose(to, mti, |builder| {
         builder.copy(request, echoed.below(39)).set_response_code(code);
         builder.copy(request, echoed.above(39));
-        if echoed.contains(55) {
-            chip_data::withhold_tracks(builder, request);
-        }
+        chip_data::withhold_tracks(builder, request);
         additions(builder);
     });
     match reply {

@@ -12,7 +12,7 @@ use crate::checks::{Context, State};
 use crate::decline::Decline;
 use crate::fronts::iso8583::routes::Job;
 use crate::fronts::iso8583::routes::steps::FRESH;
-use crate::fronts::iso8583::wire::is_network;
+use crate::fronts::iso8583::wire::{is_advice, is_network};
 use crate::runtime::mail::Span;
 use crate::runtime::time::Time;
 
@@ -78,7 +78,7 @@ impl Repeats {
             self.note(index, token, answer.unwrap_or_default());
         }
         // An advice or a reversal may have waited at its terminal for hours, and must still pass.
-        let may_wait = mti.class() == 4 || (mti.digits()[2] != b'0' && !is_network(mti));
+        let may_wait = is_advice(mti) && !is_network(mti);
         let is_timed = is_worth_it && !may_wait;
         if let Some(window) = listener.time_window.filter(|_| is_timed && !job.is_copy()) {
             match distance(&job.message, job.arrival.ticket.received) {

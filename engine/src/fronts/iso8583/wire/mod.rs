@@ -96,6 +96,12 @@ pub(crate) fn asks_for_money(mti: Mti) -> bool {
     matches!(mti.class(), 1 | 2) && mti.digits()[2] == b'0'
 }
 
+/// An advice or a reversal, which its terminal keeps and repeats until it gets through.
+#[inline]
+pub(crate) fn is_advice(mti: Mti) -> bool {
+    mti.class() == 4 || mti.digits()[2] != b'0'
+}
+
 /// Shows `read` a field or a sub-field, if the message has it.
 #[inline(always)]
 pub(crate) fn with_field<T>(

@@ -52,7 +52,6 @@ pub(in super::super) struct VerifyArqc {
     derivation: Option<MasterKeyOption>,
     match_amount: bool,
     optional: bool,
-    is_answered_here: bool,
 }
 
 #[derive(Default)]
@@ -82,7 +81,6 @@ impl Step for VerifyArqc {
                 (key, cause, Remedy::None),
             ),
             optional: settings.optional,
-            is_answered_here: site.route.forward.is_none(),
         })
     }
 
@@ -109,9 +107,8 @@ impl Step for VerifyArqc {
             inputs,
             responses,
             |job, input| {
-                let is_answered_here = job.route.is_ok_and(|route| route.upstream.is_none());
                 let verdict =
-                    job.verdict().filter(|verdict| is_answered_here || verdict.is_err())?;
+                    job.verdict().filter(|verdict| is_answered_here(job) || verdict.is_err())?;
                 Some(response(input.transaction.scheme().0, code_of(verdict)))
             },
         );
@@ -130,7 +127,7 @@ impl Step for VerifyArqc {
     }
 
     fn output(&self, job: &Job<'_>) -> Option<Output> {
-        (!self.is_answered_here || !job.message.has(55)).then_some(Output::Constant)
+        (!is_answered_here(job) || !job.message.has(55)).then_some(Output::Constant)
     }
 }
 
@@ -164,6 +161,10 @@ impl VerifyArqc {
             !self.match_amount || is_for_amount(message, object(AMOUNT)?, object(CURRENCY)?);
         Some(if is_its_own { Ok(input) } else { Err(Decline::WrongCryptogram) })
     }
+}
+
+fn is_answered_here(job: &Job<'_>) -> bool {
+    job.route.is_ok_and(|route| route.upstream.is_none())
 }
 
 /// A request without an amount stands for nothing, and one for nothing needs no currency.
